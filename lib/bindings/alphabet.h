@@ -1,0 +1,15 @@
+#pragma once
+
+#include "bindings.h"
+#include "kernels/demap.h"
+
+namespace otfs {
+
+inline Alphabet checked_alphabet(const Array<std::complex<float>>& points, int levels) {
+  require(points.size() >= 2 && points.size() <= kMaxPoints, "a constellation has 2 to 1024 points");
+  require(levels == 0 || (levels > 0 && long{levels} * levels == points.size()),
+          "levels must be 0 or the square root of the number of points");
+  return {points.data(), int(points.size()), levels};
+}
+
+}  // namespace otfs

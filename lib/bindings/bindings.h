@@ -1,0 +1,26 @@
+// Shared by the bindings, which check shapes, release the GIL and call a kernel.
+#pragma once
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include <complex>
+
+namespace py = pybind11;
+
+namespace otfs {
+
+template <class T>
+using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+inline void require(bool condition, const char* message) {
+  if (!condition) throw py::value_error(message);
+}
+
+// A file adds its functions to the module by defining one static Binding.
+struct Binding {
+  explicit Binding(void (*bind)(py::module_&));
+};
+
+}  // namespace otfs

@@ -1,0 +1,65 @@
+#include "kernels/ep.h"
+
+#include <pybind11/stl.h>
+
+#include <optional>
+
+#include "alphabet.h"
+
+namespace otfs {
+namespace {
+
+using Complex = std::complex<float>;
+
+class BoundSweeper {
+ public:
+  BoundSweeper(int M, int N, Array<Complex> points, int levels, float sure)
+      : size_(checked_size(M, N)), sweeper_(M, N, checked_alphabet(points, levels), sure) {}
+
+  void load(Array<Complex> y, py::array taps, float scale, std::optional<Array<bool>> mask,
+            std::optional<Array<Complex>> known) {
+    require(y.size() == size_, "y must have M*N values");
+    require(taps.ndim() == 2 && taps.shape(1) == size_ && taps.shape(0) >= 1 && taps.shape(0) <= 1024,
+            "taps must be (L+1, M*N)");
+    require(mask.has_value() == known.has_value() && (!mask || (mask->size() == size_ && known->size() == size_)),
+            "the mask and the known symbols must both have M*N values");
+    const auto run = [&](const auto& typed) {
+      py::gil_scoped_release release;
+      sweeper_.load(y.data(), typed.data(), int(typed.shape(0)), scale, mask ? mask->data() : nullptr,
+                    known ? known->data() : nullptr);
+    };
+    taps.itemsize() == sizeof(Complex) ? run(Array<Complex>(taps)) : run(Array<std::complex<double>>(taps));
+  }
+
+  std::tuple<float, float, float, float> sweep(float noise_var, float damping, float site_limit, bool feedback, int run_in) {
+    const SweepReport report = sweeper_.sweep({noise_var, damping, site_limit, feedback, run_in});
+    return {report.theta, report.movement, report.variance, report.site_variance};
+  }
+
+  py::tuple read() const {
+    Array<Complex> mean(size_);
+    Array<float> variance(size_);
+    sweeper_.read(mean.mutable_data(), variance.mutable_data());
+    return py::make_tuple(mean, variance);
+  }
+
+ private:
+  static py::ssize_t checked_size(int M, int N) {
+    require(M >= 1 && N >= 1 && N <= 4096 && int64_t{M} * N <= 1 << 24, "the grid is empty or too large");
+    return M * N;
+  }
+
+  py::ssize_t size_;
+  EpSweeper sweeper_;
+};
+
+const Binding binding([](py::module_& module) {
+  py::class_<BoundSweeper>(module, "EpSweeper", py::module_local())
+      .def(py::init<int, int, Array<Complex>, int, float>())
+      .def("load", &BoundSweeper::load)
+      .def("sweep", &BoundSweeper::sweep, py::call_guard<py::gil_scoped_release>())
+      .def("read", &BoundSweeper::read);
+});
+
+}  // namespace
+}  // namespace otfs

@@ -1,0 +1,36 @@
+#include <vector>
+
+#include "bindings.h"
+
+namespace otfs {
+namespace {
+
+std::vector<void (*)(py::module_&)>& registered() {
+  static std::vector<void (*)(py::module_&)> binders;
+  return binders;
+}
+
+// What this processor can run, best first. The tests match the flags in lib/CMakeLists.txt.
+py::list instruction_sets() {
+  py::list names;
+#if defined(__x86_64__)
+  const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+  if (avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+      __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl"))
+    names.append("avx512");
+  if (avx2) names.append("avx2");
+#endif
+  names.append("baseline");
+  return names;
+}
+
+}  // namespace
+
+Binding::Binding(void (*bind)(py::module_&)) { registered().push_back(bind); }
+
+}  // namespace otfs
+
+PYBIND11_MODULE(kernels, module) {
+  module.def("instruction_sets", &otfs::instruction_sets);
+  for (auto bind : otfs::registered()) bind(module);
+}

@@ -1,0 +1,1 @@
+"""Paths, taps, fading models and noise."""

@@ -1,0 +1,92 @@
+"""The channel as a running convolution."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from otfsmfic._checks import complex_array, integer
+from otfsmfic.channel.models import ChannelModel
+from otfsmfic.channel.noise import complex_noise, noise_variance
+from otfsmfic.channel.paths import Paths
+from otfsmfic.channel.taps import MAX_DELAY, check_size, convolve
+from otfsmfic.waveform.grid import Grid
+
+
+class Channel:
+    """Passes one frame after another through ``model`` and adds noise. Each frame's echoes reach the next.
+
+    ``model`` is a ``ChannelModel``, its name, or fixed ``Paths``. Random paths are drawn anew every
+    ``hold`` frames, or only once if that is 0. Phases count from the end of each frame's prefix, so
+    frames on the same paths have the same taps. ``model`` and ``snr_db`` may be changed between frames.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        model: ChannelModel | Paths | str = "letter",
+        snr_db: float = 20.0,
+        *,
+        seed: int | None = None,
+        hold: int = 1,
+        cyclic_phase: bool = False,
+    ) -> None:
+        self.grid, self.cyclic_phase = grid, bool(cyclic_phase)
+        self._hold = integer(hold, "hold", 0, 1 << 62)
+        seed = None if seed is None else integer(seed, "seed", 0, 1 << 64)
+        self._path_rng, self._noise_rng = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(2))
+        self._history = np.zeros(MAX_DELAY, np.complex64)
+        self._warned = False
+        self.snr_db = snr_db
+        self.model = model
+
+    @property
+    def model(self) -> ChannelModel | Paths | str:
+        return self._model
+
+    @model.setter
+    def model(self, model: ChannelModel | Paths | str) -> None:
+        checked = model if isinstance(model, ChannelModel | Paths) else ChannelModel(model)
+        paths = checked if isinstance(checked, Paths) else checked.draw(self.grid, self._path_rng)
+        span = len(paths._pulses()) - 1
+        check_size(span + 1, self.grid)
+        if span > self.grid.cp and not self._warned:
+            self._warned = True
+            message = f"the prefix of {self.grid.cp} samples is shorter than the channel's delay of {span}"
+            warnings.warn(f"{message}, so frames will interfere", RuntimeWarning, stacklevel=2)
+        self._model = checked
+        self._use(paths)
+
+    @property
+    def snr_db(self) -> float:
+        return self._snr_db
+
+    @snr_db.setter
+    def snr_db(self, snr_db: float) -> None:
+        self.noise_var: float = noise_variance(snr_db)
+        self._snr_db = snr_db
+
+    def _use(self, paths: Paths) -> None:
+        #: The truth of the last frame: its paths, and their taps ``(L+1, M*N)``.
+        self.paths, self.taps = paths, paths.taps(self.grid, self.cyclic_phase)
+        self._air_taps = np.concatenate(
+            [paths._prefix_taps(self.grid), self.taps], axis=1, dtype=np.complex64
+        )
+        self._age = 0
+
+    def apply(self, samples: ArrayLike) -> np.ndarray:
+        """One frame ``(cp + M*N,)`` as received, in single precision."""
+        frame = complex_array(samples, "samples")
+        if frame.shape != (self.grid.frame_length,):
+            raise ValueError(
+                f"samples must have the shape (cp + M*N = {self.grid.frame_length},), not {frame.shape}"
+            )
+        if self._hold and self._age >= self._hold and isinstance(self._model, ChannelModel):
+            self._use(self._model.draw(self.grid, self._path_rng))
+        self._age += 1
+        stream = np.concatenate([self._history, frame], dtype=np.complex64)
+        self._history = stream[-MAX_DELAY:]
+        with np.errstate(all="ignore"):  # samples that are not finite pass through
+            return convolve(self._air_taps, stream) + complex_noise(
+                self._noise_rng, frame.size, self.noise_var
+            )

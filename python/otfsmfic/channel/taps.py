@@ -1,0 +1,65 @@
+"""Taps, ``(L+1, M*N)``: the one form of a channel that detectors see."""
+
+from functools import cache
+
+import numpy as np
+import scipy.fft
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from otfsmfic._checks import complex_array
+from otfsmfic.waveform.grid import Grid
+
+MAX_DELAY = 255
+MAX_TAP_VALUES = 1 << 26
+
+
+def check_size(count: int, grid: Grid) -> None:
+    if count - 1 > MAX_DELAY:
+        raise ValueError(f"a delay spread of {count - 1} samples is past the limit of {MAX_DELAY}")
+    if count * grid.size > MAX_TAP_VALUES:
+        raise ValueError(f"{count} taps on {grid.size} symbols are past the limit of {MAX_TAP_VALUES} values")
+
+
+def checked_taps(taps: ArrayLike, grid: Grid) -> np.ndarray:
+    array = complex_array(taps, "taps")
+    if array.ndim != 2 or array.shape[1] != grid.size or not len(array):
+        raise ValueError(f"taps must have the shape (L+1, M*N = {grid.size}), not {array.shape}")
+    check_size(len(array), grid)
+    return array
+
+
+def delayed_copies(stream: np.ndarray, count: int, length: int) -> np.ndarray:
+    """A ``(count, length)`` view whose row ``l`` is the end of a contiguous ``stream``, delayed by ``l``."""
+    step = stream.itemsize
+    return np.ndarray((count, length), stream.dtype, stream, (stream.size - length) * step, (-step, step))
+
+
+def convolve(taps: np.ndarray, stream: np.ndarray) -> np.ndarray:
+    """The channel's output for the last ``taps.shape[1]`` samples of ``stream``, which has L more before."""
+    return (taps * delayed_copies(stream, *taps.shape)).sum(axis=0)
+
+
+def apply_taps(taps: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """``H_T samples`` for one frame ``(M*N,)`` without its prefix."""
+    return convolve(taps, np.concatenate([samples.take(np.arange(1 - len(taps), 0), mode="wrap"), samples]))
+
+
+@cache
+def _centring_window(count: int) -> np.ndarray:
+    window = np.hanning(count + 2)[1:-1]
+    return window / window.sum() * np.exp(2j * np.pi * (count // 2) * np.arange(count) / count)
+
+
+def delay_doppler_map(taps: np.ndarray, grid: Grid) -> np.ndarray:
+    """``(L+1, N)`` float32 power of the channel, with zero Doppler in column ``N // 2``."""
+    spectrum = scipy.fft.fft(taps[:, grid.M // 2 :: grid.M] * _centring_window(grid.N))
+    return (abs(spectrum) ** 2).astype(np.float32)
+
+
+def time_matrix(taps: np.ndarray) -> scipy.sparse.csr_matrix:
+    """The letter's ``H_T``, ``(M*N, M*N)``."""
+    count, size = taps.shape
+    times = np.arange(size)
+    sources = (times - np.arange(count)[:, None]) % size
+    return scipy.sparse.csr_matrix((taps.ravel(), (np.tile(times, count), sources.ravel())), (size, size))

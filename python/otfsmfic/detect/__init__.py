@@ -1,0 +1,1 @@
+"""The detectors, all behind ``Detector``."""

@@ -1,0 +1,147 @@
+"""One interface to every detector."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from otfsmfic._checks import choose, complex_array, integer, mean_power, real
+from otfsmfic.channel.taps import checked_taps
+from otfsmfic.detect.engine import Belief, Engine, Known, Observation, Outcome, Setup
+from otfsmfic.detect.plugin import PluginEngine, load_class
+from otfsmfic.detect.registry import ENGINES
+from otfsmfic.waveform.constellation import Constellation
+from otfsmfic.waveform.grid import Grid
+
+MAX_ITERATIONS = 1000
+_HOPELESS = 1e12  # a received or noise power this far above the channel's leaves nothing to detect
+
+
+@dataclass(frozen=True)
+class Detection:
+    """One detected frame, with ``B`` bits to a symbol. Known symbols have their own values, and LLRs of 0."""
+
+    symbols: np.ndarray  #: (M*N,) decided points
+    bits: np.ndarray  #: (M*N*B,) uint8, their labels
+    llr: np.ndarray  #: (M*N*B,) float32, log P(bit = 0)/P(bit = 1)
+    estimates: np.ndarray  #: (M*N,) equalised symbols before the decision
+    variance: np.ndarray  #: (M*N,) the error variance that the detector gives its estimates
+    iterations: int
+    converged: bool  #: the detector's own stopping rule ended the run, not the limit on iterations
+    theta: float  #: the share of symbols whose best point is at least 99% probable
+    trace: tuple["Detection", ...] = ()  #: with ``trace=True``, the result after each iteration
+
+
+def detector_name(name: Any) -> str:
+    """The standard spelling of a built-in detector, or the reference to a user's class."""
+    if callable(name):
+        return f"{name.__module__}:{getattr(name, '__qualname__', type(name).__name__)}"
+    return name if isinstance(name, str) and ":" in name else choose(name, ENGINES, "detector")
+
+
+class Detector:
+    """Detects frames on one grid. Use each instance from one thread at a time.
+
+    ``name`` is one of ``DETECTORS``, a ``CustomDetector`` class, or a reference to such a class:
+    ``"module:Class"`` or ``"file.py:Class"``. ``constellation`` is anything that ``Constellation`` takes.
+    ``direction``, ``"forward"`` or ``"backward"``, is the order in which one-way feedback visits the symbols.
+    """
+
+    def __init__(
+        self,
+        name: Any = "ep-mfic",
+        grid: Grid = Grid(),  # noqa: B008  (frozen)
+        constellation: Any = "16qam",
+        iterations: int = 20,
+        *,
+        direction: str = "forward",
+        trace: bool = False,
+    ) -> None:
+        if not isinstance(grid, Grid):
+            raise ValueError(f"grid must be a Grid, not {grid!r}")
+        self.name = detector_name(name)
+        self.grid = grid
+        self.constellation = Constellation(constellation)
+        self.iterations = integer(iterations, "iterations", 1, MAX_ITERATIONS)
+        backward = choose(direction, ("forward", "backward"), "direction") == "backward"
+        self._trace = bool(trace)
+        setup = Setup(grid, self.constellation, self.iterations, backward, self._trace)
+        self._engine: Engine
+        if self.name in ENGINES:
+            self._engine = ENGINES[self.name](setup)
+        else:
+            self._engine = PluginEngine(name if callable(name) else load_class(name), setup)
+
+    def detect(
+        self,
+        y: ArrayLike,
+        taps: ArrayLike,
+        noise_var: float,
+        *,
+        known: tuple[ArrayLike, ArrayLike] | None = None,
+    ) -> Detection:
+        """Detects the received grid ``y`` ``(M*N,)``, given ``taps`` ``(L+1, M*N)``.
+
+        ``noise_var`` is the variance of a complex sample, and may be 0. ``known`` is ``(indices, values)``
+        of pilot symbols, which need not be points of the constellation.
+        """
+        size = self.grid.size
+        received = complex_array(y, "y")
+        if received.shape != (size,):
+            raise ValueError(f"y must have the shape (M*N = {size},), not {received.shape}")
+        channel, noise = checked_taps(taps, self.grid), real(noise_var, "noise_var", low=0)
+        pilots = None if known is None else self._checked_known(known)
+        outcome = self._run(received, channel, noise, pilots)
+        trace = tuple(
+            self._decide(belief, pilots, step, outcome.converged and step == outcome.iterations)
+            for step, belief in enumerate(outcome.trace, start=1)
+        )
+        return self._decide(outcome.belief, pilots, outcome.iterations, outcome.converged, trace)
+
+    def _run(self, y: np.ndarray, taps: np.ndarray, noise_var: float, known: Known | None) -> Outcome:
+        """The beliefs before any decision, for arguments of the right shapes."""
+        power, gain = mean_power(y, "y"), mean_power(taps, "taps") * len(taps)
+        if max(power, noise_var) >= gain * _HOPELESS or (known is not None and known.mask.all()):
+            blank = Belief(np.zeros(y.size, np.complex64), np.full(y.size, _HOPELESS, np.float32), theta=0.0)
+            return Outcome(blank, iterations=1, converged=False, trace=[blank] if self._trace else [])
+        if not 1e-12 < gain < 1e12:  # keeps squares inside single precision
+            scale = np.array([1 / math.sqrt(gain)])
+            y, taps, noise_var, gain = y * scale, taps * scale, noise_var / gain, 1.0
+        return self._engine(Observation(y, taps, noise_var, gain, known))
+
+    def _checked_known(self, known: tuple[ArrayLike, ArrayLike]) -> Known | None:
+        if not isinstance(known, tuple | list) or len(known) != 2:
+            raise ValueError("known must be a pair (indices, values)")
+        indices, values = np.asarray(known[0]), complex_array(known[1], "known values")
+        if indices.ndim != 1 or indices.shape != values.shape:
+            raise ValueError(f"known needs one value for each index, not {indices.shape} and {values.shape}")
+        if not indices.size:
+            return None
+        if indices.dtype.kind not in "iu" or indices.min() < 0 or indices.max() >= self.grid.size:
+            raise ValueError(f"known indices must be whole numbers from 0 to {self.grid.size - 1}")
+        if mean_power(values, "known values") > 1e6:
+            raise ValueError("known values may be at most 60 dB above the constellation")
+        result = Known(np.zeros(self.grid.size, bool), np.zeros(self.grid.size, np.complex64))
+        result.mask[indices] = True
+        result.values[indices] = values
+        return result
+
+    def _decide(
+        self,
+        belief: Belief,
+        known: Known | None,
+        iterations: int,
+        converged: bool,
+        trace: tuple[Detection, ...] = (),
+    ) -> Detection:
+        alphabet, mean, variance = self.constellation, belief.mean, belief.variance
+        labels, llr = belief.decide(alphabet)
+        symbols = alphabet.points.take(labels)
+        if known is not None:
+            np.copyto(symbols, known.values, where=known.mask)
+            mean, variance = np.where(known.mask, known.values, mean), np.where(known.mask, 0, variance)
+            llr.reshape(labels.size, -1)[known.mask] = 0
+        bits = alphabet._bits_of(labels)
+        return Detection(symbols, bits, llr, mean, variance, iterations, converged, belief.theta, trace)

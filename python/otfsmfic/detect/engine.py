@@ -1,0 +1,88 @@
+"""What passes between ``Detector`` and the algorithm behind it."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from otfsmfic.channel.taps import apply_taps
+from otfsmfic.waveform.constellation import Constellation
+from otfsmfic.waveform.grid import Grid
+from otfsmfic.waveform.transform import to_delay_doppler, to_time
+
+NOISE_FLOOR = 1e-5  # relative to the channel's gain: single precision supports no less
+SURE = 0.99  # 1 - varrho: a symbol whose best point is this probable counts toward theta
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What stays the same from frame to frame."""
+
+    grid: Grid
+    constellation: Constellation
+    iterations: int
+    backward: bool
+    trace: bool
+
+
+@dataclass(frozen=True)
+class Known:
+    """Symbols that the receiver knows. They need not be points of the constellation."""
+
+    mask: np.ndarray  # (M*N,) bool
+    values: np.ndarray  # (M*N,) complex64, zero outside the mask
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One frame, already checked: shapes agree, values are finite the channel is not zero, and
+    some symbol is unknown.
+    """
+
+    y: np.ndarray  # (M*N,) complex, delay-Doppler domain
+    taps: np.ndarray  # (L+1, M*N) complex, at any scale
+    noise_var: float  # may be 0
+    gain: float  # mean over t of sum_l abs(taps[l, t])**2
+    known: Known | None
+
+    def without_known(self, grid: Grid) -> np.ndarray:
+        """A copy of ``y`` with the known symbols' contribution taken out."""
+        if self.known is None:
+            return self.y.copy()
+        return self.y - to_delay_doppler(apply_taps(self.taps, to_time(self.known.values, grid)), grid)
+
+
+@dataclass
+class Belief:
+    """The state of all symbols after one iteration. Values at known symbols are ignored."""
+
+    mean: np.ndarray  # (M*N,) each symbol as if seen alone in Gaussian noise, before any decision
+    variance: np.ndarray  # (M*N,) of that noise
+    theta: float  # the letter's convergence indicator
+    probabilities: np.ndarray | None = None  # (M*N, points), only where it is not the Gaussian's
+
+    def take(self, indices: np.ndarray) -> "Belief":
+        probabilities = None if self.probabilities is None else self.probabilities[indices]
+        return Belief(self.mean.take(indices), self.variance.take(indices), self.theta, probabilities)
+
+    def decide(self, alphabet: Constellation) -> tuple[np.ndarray, np.ndarray]:
+        """Each symbol's best label, and the flat LLRs of the labels' bits."""
+        if self.probabilities is None:
+            return alphabet._demap(self.mean, self.variance)
+        ones = alphabet._label_bits.astype(np.float32)
+        for_zero, for_one = (np.log(self.probabilities @ value + 1e-35) for value in (1 - ones, ones))
+        return self.probabilities.argmax(axis=1), (for_zero - for_one).astype(np.float32).ravel()
+
+
+@dataclass
+class Outcome:
+    belief: Belief
+    iterations: int
+    converged: bool
+    # With Setup.trace, one entry for each iteration: the output had the detector stopped there,
+    # with the theta of that iteration.
+    trace: list[Belief] = field(default_factory=list)
+
+
+class Engine(Protocol):
+    def __call__(self, frame: Observation) -> Outcome: ...

@@ -1,0 +1,1 @@
+"""The letter's detectors and its message-passing baselines."""

@@ -1,0 +1,48 @@
+"""Eigenvectors of a cyclically banded Hermitian matrix in O(n^2), where a dense solver takes O(n^3)."""
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from otfsmfic import _native
+
+_CLUSTER_GAP = 1e-7  # of the largest eigenvalue: closer ones do not give orthogonal vectors by themselves
+_UNITARY_ERROR = 3e-4
+
+
+def eigenvectors(matrix: scipy.sparse.spmatrix) -> np.ndarray:
+    """A unitary complex64 matrix whose columns are the eigenvectors, by rising eigenvalue."""
+    vectors = _from_band(matrix)
+    if vectors is None:
+        dense = matrix.astype(np.complex64).toarray()
+        vectors = scipy.linalg.eigh(dense, driver="evd", overwrite_a=True, check_finite=False)[1]
+    return np.ascontiguousarray(vectors)
+
+
+def _from_band(matrix: scipy.sparse.spmatrix) -> np.ndarray | None:
+    """None if the band is too wide to pay, or if the unpivoted solves were not accurate."""
+    size = matrix.shape[0]
+    # Folding the ring flat (0, n-1, 1, n-2, ...) turns the corners into a plain band of twice the width.
+    index = np.arange(size)
+    place = np.minimum(2 * index, 2 * (size - 1 - index) + 1)
+    entries = matrix.tocoo()
+    rows, offsets = place[entries.row], place[entries.row] - place[entries.col]
+    width = int(offsets.max(initial=0))
+    if width * 8 > size:
+        return None
+    band = np.zeros((size, width + 1), complex)
+    below = offsets >= 0
+    band[rows[below], offsets[below]] = entries.data[below]
+
+    values = scipy.linalg.eigvals_banded(band.T[::-1].conj(), check_finite=False)
+    vectors = _native.kernels.inverse_iteration(band, values)[place]
+    if not np.isfinite(vectors[0]).all():
+        return None
+    bounds = np.r_[0, np.flatnonzero(np.diff(values) > _CLUSTER_GAP * values[-1]) + 1, size]
+    for cluster in np.flatnonzero(np.diff(bounds) > 1):
+        columns = slice(bounds[cluster], bounds[cluster + 1])
+        vectors[:, columns] = scipy.linalg.qr(vectors[:, columns], mode="economic", check_finite=False)[0]
+
+    probe = np.exp(1j * index**2).astype(np.complex64)
+    error = (vectors @ probe).conj() @ vectors - probe.conj()
+    return vectors if abs(error).max() < _UNITARY_ERROR * 30 and error.std() < _UNITARY_ERROR else None

@@ -1,0 +1,52 @@
+"""One detector's messages on a factor graph, and the sweep that renews them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from otfsmfic import _native
+from otfsmfic.detect.letter.models import Model
+from otfsmfic.waveform.constellation import Constellation
+
+
+@dataclass(frozen=True)
+class Rule:
+    """How messages are renewed. lib/kernels/edges.h has the details."""
+
+    feedback: bool
+    exact_extrinsic: bool = False  # GMP's messages instead of AMP's
+    damping: float = 1.0
+
+
+class Messages:
+    """Starts from edge means of 0, variances of 1 and a uniform prior.
+
+    ``prior`` and ``extrinsic`` are Gaussian likelihoods ``(3, columns)``: the real and imaginary parts
+    of mean times precision, then the precision. Adding two of them multiplies the likelihoods.
+    """
+
+    def __init__(
+        self, model: Model, observed: np.ndarray, noise_var: float, alphabet: Constellation, rule: Rule
+    ) -> None:
+        self._model, self._noise_var, self._alphabet, self._rule = model, noise_var, alphabet, rule
+        columns, _, height = model.entries.shape
+        self._factors = np.zeros((3, model.row_power.size), np.float32)
+        self._factors[:2, : observed.size] = observed.real, observed.imag
+        self._factors[2] = model.row_power
+        self._edges = np.zeros((columns, 3 if rule.exact_extrinsic else 2, height), np.float32)
+        self._edges[:, 2:] = 1
+        self._symbols = np.zeros((10, columns), np.float32)
+        self.prior, self.extrinsic = self._symbols[0:3], self._symbols[3:6]
+        self.variance, self.confidence = self._symbols[8], self._symbols[9]
+        self.variance[:] = 1
+
+    def sweep(self, backward: bool) -> None:
+        model, rule = self._model, self._rule
+        kernel = _native.kernels.gmp_sweep if rule.exact_extrinsic else _native.kernels.amp_sweep
+        graph = (model.entries, model.first, self._noise_var, *self._alphabet._alphabet)
+        kernel(*graph, rule.feedback, backward, rule.damping, self._factors, self._symbols, self._edges)
+        np.nan_to_num(self.extrinsic, copy=False, posinf=1e18, neginf=-1e18)  # a diverged run stays finite
+
+    @property
+    def posterior(self) -> np.ndarray:
+        return self.prior + self.extrinsic

@@ -1,0 +1,30 @@
+"""The detectors by name."""
+
+from collections.abc import Callable
+from functools import partial
+
+from otfsmfic.detect.engine import Engine, Setup
+from otfsmfic.detect.ep import ExpectationPropagation, lmmse
+from otfsmfic.detect.letter.engine import MessagePassing
+from otfsmfic.detect.letter.messages import Rule
+from otfsmfic.detect.letter.models import DelayDopplerModel, UnitaryModel
+from otfsmfic.detect.letter.schedules import one_way, turbo, weighted
+
+_unitary = partial(MessagePassing, kind=UnitaryModel, rule=Rule(feedback=True))
+_direct = partial(MessagePassing, kind=DelayDopplerModel, schedule=one_way)
+
+# The baselines' damping is the best for each on the letter's channel: see docs/letter.md.
+ENGINES: dict[str, Callable[[Setup], Engine]] = {
+    "ep-mfic": partial(ExpectationPropagation, feedback=True),
+    "ep": partial(ExpectationPropagation, feedback=False),
+    "lmmse": lmmse,
+    "uamp-mfic": partial(_unitary, schedule=one_way),
+    "t-uamp-mfic": partial(_unitary, schedule=turbo),
+    "iw-uamp-mfic": partial(_unitary, schedule=weighted),
+    "uamp": partial(_unitary, schedule=one_way, rule=Rule(feedback=False)),
+    "amp": partial(_direct, rule=Rule(feedback=False, damping=0.5)),
+    "amp-mfic": partial(_direct, rule=Rule(feedback=True, damping=0.5)),
+    "gmp": partial(_direct, rule=Rule(feedback=False, exact_extrinsic=True, damping=0.5)),
+    "gmp-mfic": partial(_direct, rule=Rule(feedback=True, exact_extrinsic=True, damping=0.5)),
+}
+DETECTORS: tuple[str, ...] = tuple(ENGINES)

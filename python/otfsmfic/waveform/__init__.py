@@ -1,0 +1,1 @@
+"""The delay-Doppler grid, constellations, and the OTFS transforms."""

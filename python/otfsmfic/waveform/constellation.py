@@ -1,0 +1,108 @@
+"""Constellations with unit mean energy, and the map between bits and points."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from otfsmfic import _native
+from otfsmfic._checks import choose, complex_array, mean_power
+
+BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
+MAX_POINTS = 1024
+_ALIASES = {"4qam": "qpsk", "qam4": "qpsk", "qam16": "16qam", "qam64": "64qam", "qam256": "256qam"}
+
+
+def constellation_name(name: object) -> str:
+    """The standard spelling of ``16QAM``, ``16-qam``, ``QAM16`` and the like."""
+    try:
+        return _ALIASES[choose(name, _ALIASES, "constellation")]
+    except ValueError:
+        return choose(name, BITS_PER_SYMBOL, "constellation")
+
+
+def _gray_points(bits: int) -> np.ndarray:
+    if bits == 1:
+        return np.array([1, -1], complex)
+    count = 1 << bits // 2
+    position = np.arange(count)
+    levels = np.empty(count)
+    levels[position ^ (position >> 1)] = count - 1 - 2 * position
+    return (levels[:, None] + 1j * levels).ravel()
+
+
+def _square_levels(points: np.ndarray) -> int:
+    """Levels on an axis if the label's two halves pick the real and imaginary parts, else 0."""
+    levels = math.isqrt(points.size)
+    if levels * levels != points.size or levels & (levels - 1):
+        return 0
+    table = points.reshape(levels, levels)
+    return levels if np.allclose(table, table[:, :1].real + 1j * table[:1].imag, rtol=0, atol=1e-7) else 0
+
+
+class Constellation:
+    """A name (``bpsk`` to ``256qam``), a list of points, or a GNU Radio constellation object.
+
+    ``points[i]`` carries the label ``i``, most significant bit first, and the points are scaled to
+    unit mean energy. Named QAM is Gray labelled: the first half of the bits gives the real part, and
+    zeros give the top level. If the count of points is no power of two, some labels have no point.
+    """
+
+    def __init__(self, points: Any) -> None:
+        self.name: str = "custom"
+        if isinstance(points, Constellation):
+            self.name, points = points.name, points.points
+        elif isinstance(points, str):
+            self.name = constellation_name(points)
+            points = _gray_points(BITS_PER_SYMBOL[self.name])
+        elif callable(getattr(points, "points", None)):
+            points = points.points()
+        values = complex_array(points, "constellation points").astype(complex)
+        if values.ndim != 1 or not 2 <= values.size <= MAX_POINTS:
+            raise ValueError(f"a constellation is a list of 2 to {MAX_POINTS} points, not {values.shape}")
+        energy = mean_power(values, "the constellation")
+        if np.unique(values).size != values.size or energy == 0:
+            raise ValueError("the points of a constellation must all differ")
+        self.points: np.ndarray = values if abs(energy - 1) < 1e-12 else values / math.sqrt(energy)
+        self.points.flags.writeable = False
+        self.bits_per_symbol: int = (values.size - 1).bit_length()
+        shifts = np.arange(self.bits_per_symbol)[::-1]
+        self._weights = (1 << shifts).astype(np.float32)
+        self._label_bits = (np.arange(values.size)[:, None] >> shifts & 1).astype(np.uint8)
+        # How the kernels take a constellation.
+        self._alphabet = (self.points.astype(np.complex64), _square_levels(self.points))
+
+    def __repr__(self) -> str:
+        return f"Constellation({self.points.tolist() if self.name == 'custom' else self.name!r})"
+
+    def map(self, bits: ArrayLike) -> np.ndarray:
+        """Bits ``(..., n*bits_per_symbol)`` to points ``(..., n)``."""
+        array = np.atleast_1d(bits)
+        if array.shape[-1] % self.bits_per_symbol:
+            raise ValueError(f"{array.shape[-1]} bits do not fill symbols of {self.bits_per_symbol} bits")
+        if ((array != 0) & (array != 1)).any():
+            raise ValueError("bits must be 0 or 1")
+        labels = self._labels(array)
+        if labels.size and labels.max() >= self.points.size:
+            raise ValueError(
+                f"the label {labels.max()} has no point in a constellation of {self.points.size}"
+            )
+        return self.points[labels]
+
+    def bits(self, symbols: ArrayLike) -> np.ndarray:
+        """The bits ``(..., n*bits_per_symbol)`` of the points nearest to ``symbols`` ``(..., n)``."""
+        array = np.atleast_1d(complex_array(symbols, "symbols"))
+        labels, _ = self._demap(array, np.ones(array.shape, np.float32))
+        return self._bits_of(labels).reshape(*array.shape[:-1], array.shape[-1] * self.bits_per_symbol)
+
+    def _labels(self, bits: np.ndarray) -> np.ndarray:
+        groups = bits.reshape(*bits.shape[:-1], bits.shape[-1] // self.bits_per_symbol, self.bits_per_symbol)
+        return (groups.astype(np.float32) @ self._weights).astype(np.intp)
+
+    def _bits_of(self, labels: np.ndarray) -> np.ndarray:
+        return self._label_bits.take(labels, axis=0).ravel()
+
+    def _demap(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Flat labels and LLRs, ``log P(0)/P(1)``, of points seen in complex Gaussian noise."""
+        return _native.kernels.demap(mean, variance, *self._alphabet)
