@@ -1,0 +1,38 @@
+"""OTFS on NumPy arrays. The names exported here are the public API; every submodule is private."""
+
+from otfsmfic._version import __version__
+from otfsmfic.channel.models import CHANNELS, ChannelModel
+from otfsmfic.channel.paths import Paths
+from otfsmfic.channel.stream import Channel
+from otfsmfic.detect.detector import Detection, Detector
+from otfsmfic.detect.plugin import CustomDetector
+from otfsmfic.detect.registry import DETECTORS
+from otfsmfic.radio.profile import PROFILES, Profile
+from otfsmfic.radio.receiver import Receiver
+from otfsmfic.radio.tally import Counters, FrameReport
+from otfsmfic.radio.transmitter import Transmitter
+from otfsmfic.waveform.constellation import Constellation
+from otfsmfic.waveform.grid import Grid
+from otfsmfic.waveform.transform import demodulate, modulate
+
+__all__ = [
+    "CHANNELS",
+    "DETECTORS",
+    "PROFILES",
+    "Channel",
+    "ChannelModel",
+    "Constellation",
+    "Counters",
+    "CustomDetector",
+    "Detection",
+    "Detector",
+    "FrameReport",
+    "Grid",
+    "Paths",
+    "Profile",
+    "Receiver",
+    "Transmitter",
+    "__version__",
+    "demodulate",
+    "modulate",
+]

@@ -1,0 +1,1 @@
+"""The modem: air format, transmitter, receiver and recordings."""

@@ -1,0 +1,64 @@
+"""The frame header: 48 bits and a CRC-16. docs/air-format.md gives the layout."""
+
+import binascii
+from dataclasses import dataclass
+from fractions import Fraction
+
+AIR_FORMAT_VERSION = 1
+HEADER_BYTES = 8
+SEQUENCE_MODULUS = 1 << 20
+# A header holds the index into each of these, so they may only grow at the end.
+MODULATIONS = ("bpsk", "qpsk", "16qam", "64qam", "256qam")
+CODE_RATES = {
+    "uncoded": Fraction(1),
+    "1/3": Fraction(1, 3),
+    "1/2": Fraction(1, 2),
+    "2/3": Fraction(2, 3),
+    "3/4": Fraction(3, 4),
+    "5/6": Fraction(5, 6),
+}
+_RATE_NAMES = tuple(CODE_RATES)
+_WIDTHS = (3, 3, 3, 1, 1, 1, 16, 20)
+
+
+class OtherVersionError(ValueError):
+    """An intact header of an air format that this release does not know."""
+
+
+def _crc(body: bytes) -> bytes:
+    return binascii.crc_hqx(body, 0xFFFF).to_bytes(2, "big")
+
+
+@dataclass(frozen=True)
+class Header:
+    modulation: str
+    code_rate: str
+    first: bool  # the frame starts a packet
+    last: bool  # and ends one
+    test_pattern: bool
+    length: int  # payload bytes in use
+    sequence: int
+
+    def pack(self) -> bytes:
+        codes = (AIR_FORMAT_VERSION, MODULATIONS.index(self.modulation), _RATE_NAMES.index(self.code_rate))
+        fields = (*codes, self.first, self.last, self.test_pattern, self.length, self.sequence)
+        word = 0
+        for value, width in zip(fields, _WIDTHS, strict=True):
+            word = word << width | value
+        body = word.to_bytes(6, "big")
+        return body + _crc(body)
+
+    @staticmethod
+    def unpack(data: bytes) -> "Header":
+        """Raises ``ValueError`` for anything but an intact header of this version."""
+        if len(data) != HEADER_BYTES or _crc(data[:6]) != data[6:]:
+            raise ValueError("the header's CRC is wrong")
+        word, fields = int.from_bytes(data[:6], "big"), []
+        for width in reversed(_WIDTHS):
+            fields.append(word & (1 << width) - 1)
+            word >>= width
+        sequence, length, test_pattern, last, first, rate, modulation, version = fields
+        if version != AIR_FORMAT_VERSION or modulation >= len(MODULATIONS) or rate >= len(_RATE_NAMES):
+            raise OtherVersionError(f"air format {version}, modulation {modulation}, rate {rate}")
+        flags = (bool(first), bool(last), bool(test_pattern))
+        return Header(MODULATIONS[modulation], _RATE_NAMES[rate], *flags, length, sequence)

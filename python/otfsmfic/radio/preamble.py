@@ -1,0 +1,75 @@
+"""Finds preambles: an up-chirp and then a down-chirp.
+
+A carrier offset moves the two correlation peaks in opposite directions but hardly lowers them. So one pass
+gives the time and the offset, and chirps in the other order reveal an inverted spectrum. The scores are
+correlation coefficients, which no gain, tone or impulse can raise.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from otfsmfic import _native
+from otfsmfic.radio.layout import Layout, root_raised_cosine
+from otfsmfic.radio.profile import PULSE_HALF_SPAN
+
+MAX_OFFSET = 1 / 16  # cycles a symbol
+# Scores are in units of the mean that noise gives one chirp. Noise passes about once in 10^6 samples.
+THRESHOLD = 17.0
+_EACH_CHIRP = 6.0
+
+
+@dataclass(frozen=True)
+class Sighting:
+    position: float  # the sample at the centre of the preamble's first symbol
+    offset: float  # cycles a symbol, after any inversion is undone
+    inverted: bool
+    score: float
+
+
+class PreambleSearch:
+    """Searching a stretch of positions needs ``margin`` samples before it and ``lookahead`` after."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._chirp, self._step = layout.chirp, layout.profile.samples_per_symbol
+        step, length = self._step, layout.chirp.size
+        times = (
+            np.arange((2 * PULSE_HALF_SPAN + 1) * step) - np.arange(step)[:, None]
+        ) / step - PULSE_HALF_SPAN
+        self._filters = root_raised_cosine(times, layout.profile.rolloff).astype(np.float32)
+        reach = round(2 * MAX_OFFSET * length * step) + 1
+        self._second = length * step + np.arange(-reach, reach + 1)
+        #: Sightings this close are echoes of one preamble.
+        self.echo = (layout.taps + 2) * step
+        # One chirp of a true preamble can pair with noise on either side, so a peak must top all of that.
+        self._shadow = self.echo + length * step + reach
+        self.margin = self._shadow + PULSE_HALF_SPAN * step
+        self.lookahead = self.margin + (2 * length + 2) * step + reach
+
+    def search(self, samples: np.ndarray, first: int) -> list[Sighting]:
+        """The preambles between the margin and the lookahead of ``samples``, which start at ``first``."""
+        dc = complex(samples.sum()) / samples.size
+        phases = _native.kernels.downconvert(samples, dc, 0, self._filters, self._step)
+        scores = _native.kernels.match_chirps(phases, self._chirp)
+        count = samples.size - self.margin - self.lookahead
+        length = self._chirp.size
+        inverted, at = np.divmod(np.flatnonzero(scores > _EACH_CHIRP / length), scores.shape[1])
+        inside = at < count + 2 * self._shadow
+        inverted, at = inverted[inside], at[inside]
+        partners = scores.take(((1 - inverted) * scores.shape[1] + at)[:, None] + self._second)
+        own, partner = scores[inverted, at], partners.max(axis=1)
+        total = np.minimum(own + partner, THRESHOLD / _EACH_CHIRP * np.minimum(own, partner)) * length
+        strong = np.flatnonzero(total > THRESHOLD)
+
+        peaks: list[int] = []
+        for index in strong[np.argsort(-total[strong], kind="stable")].tolist():
+            if all(abs(at[index] - at[other]) > self._shadow for other in peaks):
+                peaks.append(index)
+        found = []
+        for index in sorted(peaks, key=at.__getitem__):
+            if self._shadow <= at[index] < self._shadow + count:
+                apart = int(self._second[partners[index].argmax()]) - length * self._step
+                position = first + PULSE_HALF_SPAN * self._step + int(at[index]) + apart / 2
+                offset = apart / (2 * length * self._step)
+                found.append(Sighting(position, offset, bool(inverted[index]), float(total[index])))
+        return found

@@ -1,0 +1,128 @@
+"""The settings that a transmitter and a receiver share."""
+
+import os
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+from otfsmfic._checks import choose, integer, real
+from otfsmfic._toml import read_toml, with_known_keys
+from otfsmfic.radio.coding.header import CODE_RATES
+from otfsmfic.radio.coding.symbol_code import symbol_code
+from otfsmfic.waveform.constellation import BITS_PER_SYMBOL, constellation_name
+from otfsmfic.waveform.grid import Grid
+
+PROFILE_VERSION = 1
+PROFILES: tuple[str, ...] = ("default", "robust", "fast")
+HEADER_SYMBOLS = 128
+CRC_BYTES = 4
+PULSE_HALF_SPAN = 8  # symbols, which is also the silence that opens a frame
+TAIL = 21  # silent symbols that close it: the pulse, and room for a channel's delay
+MIN_PAYLOAD_SYMBOLS = 256
+MAX_FRAME_SYMBOLS = 65536
+
+
+def _code_rate(value: object) -> str:
+    """Takes ``"1/2"``, ``0.5``, ``0.67``, ``1`` and ``"none"`` alike."""
+    try:
+        number = float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        return "uncoded" if str(value).strip().lower() == "none" else choose(value, CODE_RATES, "code rate")
+    near = (name for name, rate in CODE_RATES.items() if abs(rate - number) < 0.007)
+    return choose(next(near, value) if not isinstance(value, bool) else value, CODE_RATES, "code rate")
+
+
+@dataclass(frozen=True)
+class Profile:
+    """One variant of the air format. The defaults are the ``default`` profile.
+
+    A receiver reads ``modulation`` and ``code_rate`` from each header; all else must match the sender.
+    ``max_delay`` is L, in symbols. The pulse's tails take about 5 of those, and the echoes the rest.
+    """
+
+    modulation: str = "16qam"
+    code_rate: str = "1/2"
+    M: int = 64
+    N: int = 32
+    max_delay: int = 9
+    symbol_rate: float = 960e3
+    samples_per_symbol: int = 2
+    rolloff: float = 0.35
+
+    def __post_init__(self) -> None:
+        checked = {
+            "modulation": constellation_name(self.modulation),
+            "code_rate": _code_rate(self.code_rate),
+            "M": integer(self.M, "M", 24, 512),
+            "N": integer(self.N, "N", 16, 256),
+            "max_delay": integer(self.max_delay, "max_delay", 6, 63),
+            "symbol_rate": real(self.symbol_rate, "symbol_rate", 100, 1e9),
+            "samples_per_symbol": integer(self.samples_per_symbol, "samples_per_symbol", 2, 16),
+            "rolloff": real(self.rolloff, "rolloff", 0.2, 0.8),
+        }
+        for field, value in checked.items():
+            object.__setattr__(self, field, value)
+        if self.M * self.N > MAX_FRAME_SYMBOLS:
+            raise ValueError(f"M*N may be at most {MAX_FRAME_SYMBOLS}, not {self.M * self.N}")
+        if self._payload_symbols < MIN_PAYLOAD_SYMBOLS:
+            raise ValueError(
+                f"the pilot takes {self.grid.cp} and the header {self._header_rows} of M = {self.M} rows, which "
+                f"leaves fewer than {MIN_PAYLOAD_SYMBOLS} payload symbols: raise M or N, or lower max_delay"
+            )
+
+    @staticmethod
+    def load(source: "Profile | str | os.PathLike[str]") -> "Profile":
+        """One of ``PROFILES`` by name, or a TOML file. A ``Profile`` is returned as it is."""
+        if isinstance(source, Profile):
+            return source
+        if not isinstance(source, str | os.PathLike):
+            raise ValueError(f"a profile is a name, a TOML file or a Profile, not {source!r}")
+        path = Path(source).expanduser()
+        is_name = isinstance(source, str) and source.strip().lower() in PROFILES
+        if is_name or not (path.is_file() or path.suffix or len(path.parts) > 1):
+            path = Path(__file__).with_name("profiles") / f"{choose(source, PROFILES, 'profile')}.toml"
+        table = read_toml(path)
+        try:
+            settings = with_known_keys(table, ["version", *(field.name for field in fields(Profile))])
+            if (version := settings.pop("version", PROFILE_VERSION)) != PROFILE_VERSION:
+                raise ValueError(f"this release reads profiles of version {PROFILE_VERSION}, not {version!r}")
+            return Profile(**settings)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+
+    @property
+    def grid(self) -> Grid:
+        """Its prefix is as long as the pilot, and so repeats the last slot's."""
+        return Grid(self.M, self.N, cp=2 * self.max_delay + 1)
+
+    @property
+    def sample_rate(self) -> float:
+        return self.symbol_rate * self.samples_per_symbol
+
+    @property
+    def frame_samples(self) -> int:
+        symbols = PULSE_HALF_SPAN + 2 * self._chirp_length + self.grid.frame_length + TAIL
+        return symbols * self.samples_per_symbol
+
+    @property
+    def frame_bytes(self) -> int:
+        """Payload bytes in a frame."""
+        width, rate = BITS_PER_SYMBOL[self.modulation], CODE_RATES[self.code_rate]
+        return symbol_code(self._payload_symbols, width, rate).size - CRC_BYTES
+
+    @property
+    def bit_rate(self) -> float:
+        """Payload bits a second, with full frames back to back."""
+        return 8 * self.frame_bytes * self.sample_rate / self.frame_samples
+
+    @property
+    def _chirp_length(self) -> int:
+        # The preamble must tell apart offsets of one cycle a slot, which the pilot cannot.
+        return max(64, self.M + self.M % 2)
+
+    @property
+    def _header_rows(self) -> int:
+        return -(-HEADER_SYMBOLS // self.N)
+
+    @property
+    def _payload_symbols(self) -> int:
+        return (self.M - self.grid.cp - self._header_rows) * self.N
