@@ -13,7 +13,9 @@ def noise_variance(snr_db: float) -> float:
 
 
 def complex_noise(rng: np.random.Generator, count: int, variance: float = 1.0) -> np.ndarray:
-    """``(count,)`` complex64."""
-    return (rng.standard_normal(2 * count, np.float32) * np.float32(math.sqrt(variance / 2))).view(
-        np.complex64
-    )
+    """``(count,)`` complex64. A power and a phase are quicker to draw than two normal values."""
+    size = np.sqrt(rng.standard_exponential(count, np.float32) * np.float32(variance))
+    angle = rng.random(count, np.float32) * np.float32(math.tau)
+    noise = np.empty(count, np.complex64)
+    noise.real, noise.imag = size * np.cos(angle), size * np.sin(angle)
+    return noise

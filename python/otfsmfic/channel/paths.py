@@ -1,31 +1,45 @@
 """A channel as a list of paths: equation (2) of the letter."""
 
+from functools import lru_cache
+
 import numpy as np
 import scipy.special
 from numpy.typing import ArrayLike
 
+from otfsmfic import _native
 from otfsmfic._checks import complex_array, mean_power
 from otfsmfic.channel.taps import MAX_DELAY, check_size
-from otfsmfic.waveform.grid import Grid
+from otfsmfic.waveform.grid import Grid, checked_grid
 
 MAX_PATHS = 4096
 _HALF_WIDTH = 4  # taps on each side of a fractional delay
 _KAISER_BETA = 3.0
 
 
-def _vector(values: ArrayLike, what: str) -> np.ndarray:
-    array = np.atleast_1d(complex_array(values, what)).astype(complex)
-    if array.ndim != 1 or not 1 <= array.size <= MAX_PATHS:
+def _vector(values: ArrayLike, what: str, real: bool) -> np.ndarray:
+    array = complex_array(values, what)
+    if array.ndim > 1 or not 1 <= array.size <= MAX_PATHS:
         raise ValueError(f"{what} must list 1 to {MAX_PATHS} paths, but has the shape {array.shape}")
     mean_power(array, what)
-    return array
-
-
-def _real_vector(values: ArrayLike, what: str) -> np.ndarray:
-    array = _vector(values, what)
-    if array.imag.any():
+    if real and np.count_nonzero(array.imag):
         raise ValueError(f"{what} must be real")
-    return array.real.copy()
+    return np.array(array.real if real else array, float if real else complex, ndmin=1)
+
+
+@lru_cache(maxsize=16)
+def _interpolation(packed_delays: bytes) -> tuple[np.ndarray, int]:
+    """``(L+1, paths)``, how each delay spreads over the taps, and the latency. Models reuse their delays."""
+    delays = np.frombuffer(packed_delays)
+    if delays.min() < 0 or delays.max() > MAX_DELAY:
+        raise ValueError(f"delays must be from 0 to {MAX_DELAY} samples")
+    fractional = abs(delays - delays.round()) > 1e-6
+    latency = max(0, _HALF_WIDTH - 1 - int(delays[fractional].min(initial=_HALF_WIDTH)))
+    delays = np.where(fractional, delays, delays.round()) + latency
+    last = np.where(fractional, np.floor(delays) + _HALF_WIDTH, delays).max()
+    offset = np.arange(last + 1)[:, None] - delays
+    window = scipy.special.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (offset / _HALF_WIDTH) ** 2, 0)))
+    pulses = np.where(fractional, np.sinc(offset) * window * (abs(offset) < _HALF_WIDTH), offset == 0)
+    return pulses / np.linalg.norm(pulses, axis=0), latency
 
 
 class Paths:
@@ -36,45 +50,17 @@ class Paths:
     """
 
     def __init__(self, gains: ArrayLike, delays: ArrayLike, dopplers: ArrayLike) -> None:
-        self.gains = _vector(gains, "gains")
-        self.delays = _real_vector(delays, "delays")
-        self.dopplers = _real_vector(dopplers, "dopplers")
+        self.gains = _vector(gains, "gains", real=False)
+        self.delays = _vector(delays, "delays", real=True)
+        self.dopplers = _vector(dopplers, "dopplers", real=True)
         if not self.gains.size == self.delays.size == self.dopplers.size:
             counts = f"{self.gains.size}, {self.delays.size} and {self.dopplers.size}"
             raise ValueError(f"gains, delays and dopplers must have one length, not {counts}")
-        if self.delays.min() < 0 or self.delays.max() > MAX_DELAY:
-            raise ValueError(f"delays must be from 0 to {MAX_DELAY} samples")
+        self._pulses, self.latency = _interpolation(self.delays.tobytes())
+        self.delays.flags.writeable = False
 
     def __repr__(self) -> str:
         return f"Paths({self.gains.tolist()}, {self.delays.tolist()}, {self.dopplers.tolist()})"
-
-    @property
-    def _fractional(self) -> np.ndarray:
-        return abs(self.delays - self.delays.round()) > 1e-6
-
-    @property
-    def latency(self) -> int:
-        """Whole samples added to every delay to keep the interpolation causal."""
-        fractional = self.delays[self._fractional]
-        return max(0, _HALF_WIDTH - 1 - int(fractional.min())) if fractional.size else 0
-
-    def _pulses(self) -> np.ndarray:
-        """``(L+1, paths)``: how each path's delay spreads over the taps."""
-        fractional = self._fractional
-        if not fractional.any():
-            whole = self.delays.round()
-            return (np.arange(whole.max() + 1)[:, None] == whole).astype(float)
-        delays = np.where(fractional, self.delays, self.delays.round()) + self.latency
-        last = np.where(fractional, np.floor(delays) + _HALF_WIDTH, delays).max()
-        offset = np.arange(last + 1)[:, None] - delays
-        window = scipy.special.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (offset / _HALF_WIDTH) ** 2, 0)))
-        pulses = np.where(fractional, np.sinc(offset) * window * (abs(offset) < _HALF_WIDTH), offset == 0)
-        return pulses / np.linalg.norm(pulses, axis=0)
-
-    def _weights(self, grid: Grid) -> np.ndarray:
-        """``(L+1, paths)``: each path's share of each tap at time 0."""
-        radians = 2j * np.pi * self.dopplers / grid.size
-        return self._pulses() * (self.gains * np.exp(-radians * (self.delays + self.latency)))
 
     def taps(self, grid: Grid, cyclic_phase: bool = False) -> np.ndarray:
         """``(L+1, M*N)`` taps, such that ``y_T[t] = sum_l taps[l, t] * x_T[(t - l) mod M*N]``.
@@ -82,20 +68,19 @@ class Paths:
         A path's phase ``exp(2j*pi*k*(t - l)/MN)`` runs on through the prefix, as on the air.
         ``cyclic_phase`` wraps ``t - l`` modulo ``M*N`` instead, which is the letter's matrix.
         """
-        weights = self._weights(grid)
-        check_size(len(weights), grid)
-        radians = 2j * np.pi * self.dopplers[:, None] / grid.size
-        # The phase factors into one term for the slot and one for the row, which saves M*N exponentials.
-        by_slot = np.exp(radians * np.arange(0, grid.size, grid.M)).T
-        by_row = np.exp(radians * np.arange(grid.M))
-        taps = ((weights[:, None, :] * by_slot).reshape(-1, len(radians)) @ by_row).reshape(-1, grid.size)
-        if cyclic_phase:
-            for lag in range(1, len(taps)):
-                early = np.arange(min(lag, grid.size))
-                taps[lag, early] = weights[lag] @ np.exp(radians * ((early - lag) % grid.size + lag))
-        return taps
+        return self._taps(checked_grid(grid), cyclic_phase, single=False)
 
-    def _prefix_taps(self, grid: Grid) -> np.ndarray:
-        """``(L+1, cp)``: the taps while the prefix is on the air."""
-        times = np.arange(-grid.cp, 0)
-        return self._weights(grid) @ np.exp(2j * np.pi * self.dopplers[:, None] * times / grid.size)
+    def _taps(self, grid: Grid, cyclic_phase: bool, prefix: int = 0, single: bool = True) -> np.ndarray:
+        """The same, starting ``prefix`` samples earlier, and by default in single precision."""
+        check_size(len(self._pulses), grid)
+        radians = self.dopplers * (2 * np.pi / grid.size)
+        weights = self._pulses * (self.gains * np.exp(-1j * radians * (self.delays + self.latency)))
+        kernel = _native.kernels.path_taps_single if single else _native.kernels.path_taps
+        taps = kernel(weights, radians, -prefix, prefix + grid.size)
+        if cyclic_phase:  # where t - l is negative, the phase is that of as many whole frames later
+            early = min(len(taps) - 1, grid.size)
+            frames_back = -((np.arange(early) - np.arange(len(taps))[:, None]) // grid.size)
+            for frames in range(1, -((1 - len(taps)) // grid.size) + 1):
+                later = kernel(weights, radians, frames * grid.size, early)
+                np.copyto(taps[:, prefix : prefix + early], later, where=frames_back == frames)
+        return taps

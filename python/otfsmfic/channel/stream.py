@@ -10,7 +10,7 @@ from otfsmfic.channel.models import ChannelModel
 from otfsmfic.channel.noise import complex_noise, noise_variance
 from otfsmfic.channel.paths import Paths
 from otfsmfic.channel.taps import MAX_DELAY, check_size, convolve
-from otfsmfic.waveform.grid import Grid
+from otfsmfic.waveform.grid import Grid, checked_grid
 
 
 class Channel:
@@ -31,7 +31,7 @@ class Channel:
         hold: int = 1,
         cyclic_phase: bool = False,
     ) -> None:
-        self.grid, self.cyclic_phase = grid, bool(cyclic_phase)
+        self.grid, self.cyclic_phase = checked_grid(grid), bool(cyclic_phase)
         self._hold = integer(hold, "hold", 0, 1 << 62)
         seed = None if seed is None else integer(seed, "seed", 0, 1 << 64)
         self._path_rng, self._noise_rng = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(2))
@@ -48,7 +48,7 @@ class Channel:
     def model(self, model: ChannelModel | Paths | str) -> None:
         checked = model if isinstance(model, ChannelModel | Paths) else ChannelModel(model)
         paths = checked if isinstance(checked, Paths) else checked.draw(self.grid, self._path_rng)
-        span = len(paths._pulses()) - 1
+        span = len(paths._pulses) - 1
         check_size(span + 1, self.grid)
         if span > self.grid.cp and not self._warned:
             self._warned = True
@@ -67,11 +67,9 @@ class Channel:
         self._snr_db = snr_db
 
     def _use(self, paths: Paths) -> None:
+        self._air_taps = paths._taps(self.grid, self.cyclic_phase, self.grid.cp)
         #: The truth of the last frame: its paths, and their taps ``(L+1, M*N)``.
-        self.paths, self.taps = paths, paths.taps(self.grid, self.cyclic_phase)
-        self._air_taps = np.concatenate(
-            [paths._prefix_taps(self.grid), self.taps], axis=1, dtype=np.complex64
-        )
+        self.paths, self.taps = paths, self._air_taps[:, self.grid.cp :]
         self._age = 0
 
     def apply(self, samples: ArrayLike) -> np.ndarray:
@@ -86,7 +84,4 @@ class Channel:
         self._age += 1
         stream = np.concatenate([self._history, frame], dtype=np.complex64)
         self._history = stream[-MAX_DELAY:]
-        with np.errstate(all="ignore"):  # samples that are not finite pass through
-            return convolve(self._air_taps, stream) + complex_noise(
-                self._noise_rng, frame.size, self.noise_var
-            )
+        return convolve(self._air_taps, stream) + complex_noise(self._noise_rng, frame.size, self.noise_var)

@@ -7,6 +7,7 @@ import scipy.fft
 import scipy.sparse
 from numpy.typing import ArrayLike
 
+from otfsmfic import _native
 from otfsmfic._checks import complex_array
 from otfsmfic.waveform.grid import Grid
 
@@ -37,11 +38,11 @@ def delayed_copies(stream: np.ndarray, count: int, length: int) -> np.ndarray:
 
 def convolve(taps: np.ndarray, stream: np.ndarray) -> np.ndarray:
     """The channel's output for the last ``taps.shape[1]`` samples of ``stream``, which has L more before."""
-    return (taps * delayed_copies(stream, *taps.shape)).sum(axis=0)
+    return _native.kernels.convolve(taps, stream)
 
 
 def apply_taps(taps: np.ndarray, samples: np.ndarray) -> np.ndarray:
-    """``H_T samples`` for one frame ``(M*N,)`` without its prefix."""
+    """``H_T samples`` for one frame ``(M*N,)`` without its prefix, in single precision."""
     return convolve(taps, np.concatenate([samples.take(np.arange(1 - len(taps), 0), mode="wrap"), samples]))
 
 

@@ -13,7 +13,7 @@ from otfsmfic.detect.engine import Belief, Engine, Known, Observation, Outcome, 
 from otfsmfic.detect.plugin import PluginEngine, load_class
 from otfsmfic.detect.registry import ENGINES
 from otfsmfic.waveform.constellation import Constellation
-from otfsmfic.waveform.grid import Grid
+from otfsmfic.waveform.grid import Grid, checked_grid
 
 MAX_ITERATIONS = 1000
 _HOPELESS = 1e12  # a received or noise power this far above the channel's leaves nothing to detect
@@ -59,10 +59,8 @@ class Detector:
         direction: str = "forward",
         trace: bool = False,
     ) -> None:
-        if not isinstance(grid, Grid):
-            raise ValueError(f"grid must be a Grid, not {grid!r}")
         self.name = detector_name(name)
-        self.grid = grid
+        self.grid = checked_grid(grid)
         self.constellation = Constellation(constellation)
         self.iterations = integer(iterations, "iterations", 1, MAX_ITERATIONS)
         backward = choose(direction, ("forward", "backward"), "direction") == "backward"

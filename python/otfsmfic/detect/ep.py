@@ -22,6 +22,8 @@ _DAMPING = 0.7
 # and of the squared spacing of the points. Parallel sweeps gain less each, so they must get calmer.
 _SETTLED, _STILL = 0.01, 5e-4
 _PARALLEL_CALM = 0.1
+# Over many sweeps, wrong decisions start to confirm each other. This keeps the LLRs calibrated.
+_DOUBT_PER_SWEEP, _MOST_DOUBT = 0.015, 0.12
 _MAX_RUN_IN = 4096
 
 
@@ -59,20 +61,22 @@ class ExpectationPropagation:
             report = self._sweeper.sweep(noise, damping, limit, self._feedback, run_in)
             theta, movement, variance, site_variance = report
             if self._setup.trace:
-                trace.append(self._belief(theta))
+                trace.append(self._belief(theta, sweep))
             calm = (damping**2 if self._feedback else _PARALLEL_CALM) * (_SETTLED * variance + self._still)
             converged = self._linear or theta == 1 or movement < calm
             if converged:
                 break
-        return Outcome(self._belief(theta), sweep + 1, converged, trace)
+        return Outcome(self._belief(theta, sweep), sweep + 1, converged, trace)
 
     def _run_in(self, span: int, doubt: float) -> int:
         """Samples over which the posterior remembers. ``doubt`` is the sites' variance over the noise's."""
         spans = 1.5 + (3.0 if self._linear else 0.5) * math.sqrt(doubt)
         return min(math.ceil(span * spans), _MAX_RUN_IN)
 
-    def _belief(self, theta: float) -> Belief:
+    def _belief(self, theta: float, sweep: int) -> Belief:
         mean, variance = self._sweeper.read()
+        if sweep > 1:
+            variance *= 1 + min(_DOUBT_PER_SWEEP * (sweep - 1), _MOST_DOUBT)
         if self._order is not None:
             mean, variance = mean[self._order], variance[self._order]
         return Belief(mean, variance, theta)

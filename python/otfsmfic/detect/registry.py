@@ -24,7 +24,7 @@ ENGINES: dict[str, Callable[[Setup], Engine]] = {
     "uamp": partial(_unitary, schedule=one_way, rule=Rule(feedback=False)),
     "amp": partial(_direct, rule=Rule(feedback=False, damping=0.5)),
     "amp-mfic": partial(_direct, rule=Rule(feedback=True, damping=0.5)),
-    "gmp": partial(_direct, rule=Rule(feedback=False, exact_extrinsic=True, damping=0.5)),
-    "gmp-mfic": partial(_direct, rule=Rule(feedback=True, exact_extrinsic=True, damping=0.5)),
+    "gmp": partial(_direct, rule=Rule(feedback=False, exact_extrinsic=True, damping=0.45)),
+    "gmp-mfic": partial(_direct, rule=Rule(feedback=True, exact_extrinsic=True, damping=0.45)),
 }
 DETECTORS: tuple[str, ...] = tuple(ENGINES)

@@ -38,8 +38,8 @@ class DopplerBasis:
 
     @cached_property
     def in_frame(self) -> np.ndarray:
-        """``(size, M*N)`` complex64: the sequences at every sample after the prefix."""
-        return self._at(self._grid.M + np.arange(self._grid.size)).astype(np.complex64)
+        """``(size, M*N)`` float32: the sequences at every sample after the prefix."""
+        return self._at(self._grid.M + np.arange(self._grid.size)).astype(np.float32)
 
     @cached_property
     def slope(self) -> np.ndarray:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from otfsmfic import _native
 from otfsmfic.channel.taps import delayed_copies
 from otfsmfic.radio.doppler_basis import DopplerBasis, doppler_bases, out_of_band
 from otfsmfic.radio.layout import layout_of
@@ -99,21 +100,21 @@ class Estimator:
         strength = (abs(fit.shapes @ fit.weights) ** 2).sum(axis=1) / (grid.N + 1)
         spill = strength @ delayed_copies(np.concatenate([doubt[-count:], doubt]), count, grid.M)
         emphasis = np.tile(1 / (fit.noise + spill), grid.N).astype(np.float32)
-        adjoint = echoes.conj() * emphasis
+        adjoint, transposed = echoes.conj() * emphasis, basis.T.astype(np.complex64)
 
         def predict(weights: np.ndarray) -> np.ndarray:
-            return ((weights.astype(np.complex64) @ basis) * echoes).sum(axis=0)
+            return (_native.kernels.basis_taps(weights, basis) * echoes).sum(axis=0)
 
         # Preconditioned conjugate gradients on the normal equations, starting from the pilot's answer.
         ridge = 1 / fit.prior
         diagonal = ridge + (adjoint * echoes).real.sum(axis=1, keepdims=True) / grid.N
         weights, received = fit.weights, slots[1:].ravel()
-        residual = (adjoint * (received - predict(weights))) @ basis.T - ridge * weights
+        residual = (adjoint * (received - predict(weights))) @ transposed - ridge * weights
         direction, progress = residual / diagonal, np.vdot(residual, residual / diagonal).real
         for _ in range(_SOLVER_STEPS):
             if not progress > 0:
                 break
-            response = (adjoint * predict(direction)) @ basis.T + ridge * direction
+            response = (adjoint * predict(direction)) @ transposed + ridge * direction
             step = progress / np.vdot(direction, response).real
             weights, residual = weights + step * direction, residual - step * response
             previous, progress = progress, np.vdot(residual, residual / diagonal).real
@@ -133,4 +134,4 @@ class Estimator:
         info = ChannelInfo(
             fit.noise + fit.error, snr_db, delay_variance**0.5 / rate, radians * rate / math.tau
         )
-        return Estimate(coefficients.astype(np.complex64) @ fit.basis.in_frame, info)
+        return Estimate(_native.kernels.basis_taps(coefficients, fit.basis.in_frame), info)

@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import Any
 
 from otfsmfic._checks import choose, integer, real
 from otfsmfic._toml import read_toml, with_known_keys
@@ -63,7 +64,7 @@ class Profile:
             object.__setattr__(self, field, value)
         if self.M * self.N > MAX_FRAME_SYMBOLS:
             raise ValueError(f"M*N may be at most {MAX_FRAME_SYMBOLS}, not {self.M * self.N}")
-        if self._payload_symbols < MIN_PAYLOAD_SYMBOLS:
+        if self.payload_symbols < MIN_PAYLOAD_SYMBOLS:
             raise ValueError(
                 f"the pilot takes {self.grid.cp} and the header {self._header_rows} of M = {self.M} rows, which "
                 f"leaves fewer than {MIN_PAYLOAD_SYMBOLS} payload symbols: raise M or N, or lower max_delay"
@@ -82,12 +83,16 @@ class Profile:
             path = Path(__file__).with_name("profiles") / f"{choose(source, PROFILES, 'profile')}.toml"
         table = read_toml(path)
         try:
-            settings = with_known_keys(table, ["version", *(field.name for field in fields(Profile))])
-            if (version := settings.pop("version", PROFILE_VERSION)) != PROFILE_VERSION:
-                raise ValueError(f"this release reads profiles of version {PROFILE_VERSION}, not {version!r}")
-            return Profile(**settings)
+            return Profile._from(table)
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
+
+    @staticmethod
+    def _from(table: dict[str, Any]) -> "Profile":
+        settings = with_known_keys(table, ["version", *(field.name for field in fields(Profile))])
+        if (version := settings.pop("version", PROFILE_VERSION)) != PROFILE_VERSION:
+            raise ValueError(f"this release reads profiles of version {PROFILE_VERSION}, not {version!r}")
+        return Profile(**settings)
 
     @property
     def grid(self) -> Grid:
@@ -107,7 +112,7 @@ class Profile:
     def frame_bytes(self) -> int:
         """Payload bytes in a frame."""
         width, rate = BITS_PER_SYMBOL[self.modulation], CODE_RATES[self.code_rate]
-        return symbol_code(self._payload_symbols, width, rate).size - CRC_BYTES
+        return symbol_code(self.payload_symbols, width, rate).size - CRC_BYTES
 
     @property
     def bit_rate(self) -> float:
@@ -124,5 +129,6 @@ class Profile:
         return -(-HEADER_SYMBOLS // self.N)
 
     @property
-    def _payload_symbols(self) -> int:
+    def payload_symbols(self) -> int:
+        """Symbols in a frame, without the pilot and the header."""
         return (self.M - self.grid.cp - self._header_rows) * self.N

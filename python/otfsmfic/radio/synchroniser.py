@@ -77,7 +77,7 @@ class Synchroniser:
         )
         self._buffer, self._first = np.zeros(self._keep, np.complex64), -self._keep
         self._arrivals: list[np.ndarray] = []
-        self._received = self._searched = 0
+        self.samples = self._searched = 0
         self._sightings: deque[Sighting] = deque()
         self._last: Sighting | None = None  # the last frame, as aligned
         self._due: Sighting | None = None
@@ -89,14 +89,14 @@ class Synchroniser:
     def push(self, samples: np.ndarray) -> list[SyncedFrame]:
         """Takes the next complex64 samples, and returns the frames that they complete."""
         self._arrivals.append(self._cleaned(samples))
-        self._received += samples.size
+        self.samples += samples.size
         frames = []
         while True:
             sighting = self._next_sighting()
-            if sighting and round(sighting.position) + self._aligner.after <= self._received:
+            if sighting and round(sighting.position) + self._aligner.after <= self.samples:
                 if frame := self._take(sighting):
                     frames.append(frame)
-            elif self._searched + self._stretch + self._search.lookahead <= self._received:
+            elif self._searched + self._stretch + self._search.lookahead <= self.samples:
                 start, self._searched = self._searched - self._search.margin, self._searched + self._stretch
                 stretch = self._samples(start, self._searched + self._search.lookahead)
                 self._sightings.extend(self._search.search(stretch, start))

@@ -36,3 +36,9 @@ class Grid:
     def frame_length(self) -> int:
         """Samples in a frame with its prefix, ``cp + M*N``."""
         return self.cp + self.size
+
+
+def checked_grid(grid: object) -> Grid:
+    if not isinstance(grid, Grid):
+        raise ValueError(f"grid must be an otfsmfic.Grid, not {grid!r}")
+    return grid

@@ -1,0 +1,96 @@
+"""What every block here needs from GNU Radio's Python gateway."""
+
+import ctypes
+import threading
+import inspect
+import logging
+import math
+import mmap
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import threadpoolctl
+from gnuradio import gr
+
+from gnuradio.otfsmfic._turns import turn
+
+_log = logging.getLogger("otfsmfic")
+_CALLERS = 5
+# Room for several frames, so that a block that is behind catches up in a few long calls.
+_VECTORS_IN_FLIGHT = 16
+_ITEMS_IN_FLIGHT = 1 << 16
+
+
+@cache
+def _use_one_blas_thread() -> None:
+    # Blocks run in parallel already, and OpenBLAS's idle threads would spin on the cores they need.
+    threadpoolctl.threadpool_limits(1, "blas")
+
+
+def _live_as_long_as_caller(block: object) -> None:
+    """GNU Radio holds no reference to a Python block, and crashes if a connected one is collected."""
+    frame = inspect.currentframe()
+    for _ in range(_CALLERS):
+        frame = frame and frame.f_back
+        owner = (
+            frame.f_locals.get("self")
+            if frame and frame.f_globals["__name__"].startswith("gnuradio.gr.")
+            else None
+        )
+        if isinstance(owner, gr.hier_block2):
+            vars(owner).setdefault("_otfsmfic_blocks", set()).add(block)
+            return
+
+
+class Hierarchy(gr.hier_block2):
+    def to_basic_block(self) -> Any:
+        _live_as_long_as_caller(self)
+        return self._impl.to_basic_block()
+
+
+class Block(gr.basic_block):
+    """``dropped`` counts the frames or packets that the block could not use."""
+
+    def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any], optional_outputs: int = 0) -> None:
+        _use_one_blas_thread()
+        signature = gr.py_io_signature(len(outputs) - optional_outputs, len(outputs), list(outputs))
+        super().__init__(f"otfs_{type(self).__name__}", list(inputs), signature)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self.dropped = 0
+        self._pinned: tuple[int, int] | None = None
+        for port, item in enumerate(map(np.dtype, outputs)):
+            if item.shape:  # a count that fills whole pages spares the user a warning
+                unit = mmap.PAGESIZE // math.gcd(item.itemsize, mmap.PAGESIZE)
+                least = max(_VECTORS_IN_FLIGHT, 65536 // item.itemsize)
+                self.set_min_output_buffer(port, -(-least // unit) * unit)
+            else:
+                self.set_min_output_buffer(port, _ITEMS_IN_FLIGHT)
+
+    def to_basic_block(self) -> Any:
+        _live_as_long_as_caller(self)
+        return super().to_basic_block()
+
+    def start(self) -> bool:
+        # Python otherwise makes and frees this thread's state, with a system call each, at every call.
+        self._pinned = threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure()
+        return True
+
+    def stop(self) -> bool:
+        if self._pinned and self._pinned[0] == threading.get_ident():
+            ctypes.pythonapi.PyGILState_Release(self._pinned[1])
+        self._pinned = None
+        return True
+
+    def handle_general_work(self, *arguments: Any) -> int:
+        with turn():
+            return super().handle_general_work(*arguments)
+
+    def _drop(self, what: str, cause: object) -> None:
+        """Counts a loss, and logs the 1st, 2nd, 4th and so on. An exception in work would hang the flowgraph."""
+        self.dropped += 1
+        if self.dropped & (self.dropped - 1) == 0:
+            _log.warning(
+                "OTFS %s dropped a %s (%d so far): %s", type(self).__name__, what, self.dropped, cause
+            )

@@ -1,0 +1,126 @@
+"""Between Python values and PMTs, and the keys of our tags."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+import otfsmfic as otfs
+from otfsmfic._checks import complex_array, real
+
+symbol = cache(pmt.intern)  # for our own fixed names: a symbol is never freed
+
+FRAME = "otfs_frame"
+CHANNEL = "otfs_channel"
+FIRST_BIT = "otfs_first_bit"
+PACKET = "otfs_packet"
+SYNC = "otfs_sync"
+ESTIMATE = "otfs_estimate"
+HEADER = "otfs_header"
+
+_SCALARS = {bool: pmt.from_bool, int: pmt.from_long, float: pmt.from_double, str: symbol}
+_VECTORS = {
+    "uint8": pmt.init_u8vector,
+    "float32": pmt.init_f32vector,
+    "float64": pmt.init_f64vector,
+    "complex64": pmt.init_c32vector,
+    "complex128": pmt.init_c64vector,
+}
+
+
+def to_pmt(value: Any) -> Any:
+    """Unlike ``pmt.to_pmt``, this takes bytes and NumPy scalars, flattens arrays and leaves out None."""
+    if convert := _SCALARS.get(type(value)):
+        return convert(value)
+    if isinstance(value, np.ndarray):
+        return _VECTORS[value.dtype.name](value.size, value.ravel().tolist())
+    if isinstance(value, bytes):
+        return pmt.init_u8vector(len(value), list(value))
+    if isinstance(value, Mapping):
+        result = pmt.make_dict()
+        for key, item in value.items():
+            if item is not None:
+                result = pmt.dict_add(result, symbol(key), to_pmt(item))
+        return result
+    return to_pmt(value.item())
+
+
+def _from_pmt(value: Any) -> Any:
+    if pmt.is_real(value):
+        return pmt.to_double(value)
+    if pmt.is_integer(value):
+        return pmt.to_long(value)
+    return pmt.to_bool(value) if pmt.is_bool(value) else pmt.to_python(value)
+
+
+def from_dict(value: Any) -> dict[str, Any]:
+    try:
+        entries = {}
+        while not pmt.is_null(value):
+            pair, value = pmt.car(value), pmt.cdr(value)
+            entries[pmt.symbol_to_string(pmt.car(pair))] = _from_pmt(pmt.cdr(pair))
+    except (ValueError, RuntimeError, TypeError):
+        raise ValueError("expected a PMT dictionary with symbols as keys") from None
+    return entries
+
+
+def channel_value(channel: otfs.Paths | np.ndarray, noise_var: float, cyclic_phase: bool) -> Any:
+    fields: dict[str, Any] = {"noise_var": real(noise_var, "noise_var", low=0)}
+    if isinstance(channel, otfs.Paths):
+        paths = {"gains": channel.gains, "delays": channel.delays, "dopplers": channel.dopplers}
+        return to_pmt(fields | paths | {"cyclic_phase": bool(cyclic_phase)})
+    return to_pmt(fields | {"taps": complex_array(channel, "taps")})
+
+
+def channel_tag(
+    offset: int, channel: otfs.Paths | np.ndarray, noise_var: float, cyclic_phase: bool = False
+) -> Any:
+    """The tag that tells the detector about the frame starting at ``offset``: its paths, or its taps."""
+    tag = gr.tag_t()
+    tag.offset, tag.key, tag.value = (
+        int(offset),
+        symbol(CHANNEL),
+        channel_value(channel, noise_var, cyclic_phase),
+    )
+    return tag
+
+
+def read_channel(value: Any, grid: otfs.Grid) -> tuple[np.ndarray, float]:
+    """The taps and the noise variance in a channel tag."""
+    fields = from_dict(value)
+    try:
+        if "taps" not in fields:
+            paths = otfs.Paths(fields["gains"], fields["delays"], fields["dopplers"])
+            return paths._taps(grid, bool(fields.get("cyclic_phase"))), fields["noise_var"]
+        taps = complex_array(fields["taps"], "taps")
+        if taps.size % grid.size:
+            raise ValueError(
+                f"the {CHANNEL} tag has {taps.size} taps, which is no multiple of M*N = {grid.size}"
+            )
+        return taps.reshape(-1, grid.size), fields["noise_var"]
+    except KeyError as error:
+        raise ValueError(f"the {CHANNEL} tag has no {error}") from None
+
+
+class Port:
+    """A message output that builds its message only if someone listens."""
+
+    def __init__(self, block: gr.basic_block, name: str) -> None:
+        self._gateway, self._name = block.gateway, symbol(name)
+        self._gateway.message_port_register_out(self._name)
+
+    @property
+    def connected(self) -> bool:
+        return not pmt.is_null(self._gateway.message_subscribers(self._name))
+
+    def publish(self, fields: Mapping[str, Any], data: bytes | np.ndarray | None = None) -> None:
+        """A dictionary, or with ``data`` a PDU."""
+        message = to_pmt(fields) if data is None else pmt.cons(to_pmt(fields), to_pmt(data))
+        self._gateway.message_port_pub(self._name, message)
+
+
+def map_fields(delay_doppler: np.ndarray) -> dict[str, Any]:
+    return {"delay_doppler": delay_doppler, "doppler_bins": delay_doppler.shape[1]}

@@ -1,0 +1,179 @@
+"""The receiver's stages. Each passes one vector for every frame, with its figures in a tag."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+import otfsmfic as otfs
+from gnuradio.otfsmfic._block import Block
+from gnuradio.otfsmfic._buffered import BufferedBlock
+from gnuradio.otfsmfic._messages import ESTIMATE, HEADER, SYNC, Port, from_dict, map_fields, symbol, to_pmt
+from otfsmfic.channel.taps import delay_doppler_map
+from otfsmfic.radio.coding.header import Header
+from otfsmfic.radio.decoder import FrameDecoder
+from otfsmfic.radio.demodulator import Demodulated, FrameDetector
+from otfsmfic.radio.estimator import ChannelInfo, Estimator
+from otfsmfic.radio.synchroniser import Synchroniser, SyncInfo
+from otfsmfic.radio.tally import Tally
+from otfsmfic.waveform.constellation import BITS_PER_SYMBOL
+from otfsmfic.waveform.transform import to_delay_doppler
+
+_DISPLAY_SECONDS = 0.05
+_FRAMES_PER_CALL = 4
+
+
+class _Vectors:
+    """The item types between the stages."""
+
+    def __init__(self, profile: otfs.Profile) -> None:
+        self.slots = (np.complex64, (profile.M * (profile.N + 1),))
+        self.y = (np.complex64, (profile.grid.size,))
+        self.taps = (np.complex64, ((profile.max_delay + 1) * profile.grid.size,))
+        self.llr = (np.float32, (max(BITS_PER_SYMBOL.values()) * profile.payload_symbols,))
+        self.estimates = (np.complex64, (profile.payload_symbols,))
+
+
+class synchroniser(BufferedBlock):
+    """Samples to frames of ``N+1`` slots at one sample a symbol. The first slot ends with the prefix."""
+
+    def __init__(self, profile: Any = "default") -> None:
+        self._profile = otfs.Profile.load(profile)
+        super().__init__([np.complex64], [_Vectors(self._profile).slots])
+        self._restart()
+
+    def _restart(self) -> None:
+        self._synchroniser = Synchroniser(self._profile)
+
+    def _take(self, items: np.ndarray, offset: int) -> int:
+        items = items[: _FRAMES_PER_CALL * self._profile.frame_samples]
+        try:
+            for frame in self._synchroniser.push(items):
+                self._emit(0, frame.slots.reshape(1, -1), [(0, symbol(SYNC), to_pmt(vars(frame.info)))])
+        except Exception as error:
+            self._drop("frame", error)
+            self._restart()
+        return len(items)
+
+
+class _Stage(Block):
+    """One item out for each item in, even for a dropped frame, so that parallel streams stay in step."""
+
+    def _process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], item: int) -> None:
+        raise NotImplementedError
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1] * ninputs
+
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        count = min(map(len, input_items + output_items))
+        for item in range(count):
+            outputs = [port[item] for port in output_items]
+            try:
+                self._process([port[item] for port in input_items], outputs, item)
+            except Exception as error:
+                for output in outputs:
+                    output[:] = 0
+                self._drop("frame", error)
+        self.gateway.consume_each(count)
+        return count
+
+    def _read(self, port: int, item: int, key: str) -> dict[str, Any]:
+        offset = self.gateway.nitems_read(port) + item
+        tags = self.gateway.get_tags_in_range(port, offset, offset + 1, symbol(key))
+        if not tags:
+            raise ValueError(f"input {port} has no {key} tag")
+        return from_dict(tags[-1].value)
+
+    def _write(self, port: int, item: int, key: str, fields: dict[str, Any]) -> None:
+        self.gateway.add_item_tag(port, self.gateway.nitems_written(port) + item, symbol(key), to_pmt(fields))
+
+
+class estimator(_Stage):
+    """A synchronised frame to the received grid ``y`` and the estimated ``taps``."""
+
+    def __init__(self, profile: Any = "default") -> None:
+        profile = otfs.Profile.load(profile)
+        vectors = _Vectors(profile)
+        super().__init__([vectors.slots], [vectors.y, vectors.taps])
+        self._grid, self._estimator = profile.grid, Estimator(profile)
+
+    def _process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], item: int) -> None:
+        estimate = self._estimator.estimate(inputs[0].reshape(-1, self._grid.M))
+        outputs[0][:] = to_delay_doppler(inputs[0][self._grid.M :], self._grid)
+        outputs[1][:] = estimate.taps.ravel()
+        self._write(1, item, ESTIMATE, vars(estimate.info))
+
+
+class frame_detector(_Stage):
+    """``y`` and ``taps`` to the payload's LLRs and equalised symbols. It decodes the header on the way."""
+
+    def __init__(self, profile: Any = "default", detector: Any = "ep-mfic", iterations: int = 20) -> None:
+        profile = otfs.Profile.load(profile)
+        vectors = _Vectors(profile)
+        super().__init__([vectors.y, vectors.taps], [vectors.llr, vectors.estimates])
+        self._detector = FrameDetector(profile, detector, iterations)
+
+    def _process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], item: int) -> None:
+        (y, taps), noise_var = inputs, self._read(1, item, ESTIMATE)["noise_var"]
+        result = self._detector.detect(y, taps.reshape(-1, y.size), noise_var)
+        for output, values in zip(outputs, (result.llr, result.estimates), strict=True):
+            output[: values.size], output[values.size :] = values, 0
+        figures = {
+            "iterations": result.iterations,
+            "evm_db": result.evm_db,
+            "other_version": result.other_version,
+        }
+        self._write(0, item, HEADER, figures | {"header": result.header and result.header.pack()})
+
+
+class decoder(_Stage):
+    """Decodes, reassembles and reports. Its inputs are the frame, the taps, the LLRs and the symbols.
+
+    A frame that fails is tried ``refinements`` more times, with the built-in estimator and ``detector``.
+    """
+
+    def __init__(
+        self, profile: Any = "default", detector: Any = "ep-mfic", iterations: int = 20, refinements: int = 2
+    ) -> None:
+        profile = otfs.Profile.load(profile)
+        vectors = _Vectors(profile)
+        super().__init__([vectors.slots, vectors.taps, vectors.llr, vectors.estimates], [])
+        self._grid, self._tally = profile.grid, Tally(profile)
+        self._decoder = FrameDecoder(profile, detector, iterations, refinements)
+        self._pdus, self._report, self._symbols = (Port(self, name) for name in ("pdus", "report", "symbols"))
+        self._shown_at = 0.0
+        self.counters: otfs.Counters = self._tally.counters
+
+    def _demodulated(self, llr: np.ndarray, estimates: np.ndarray, item: int) -> Demodulated:
+        fields = self._read(2, item, HEADER)
+        if "header" not in fields:
+            return Demodulated(**fields)
+        header = Header.unpack(bytes(fields.pop("header")))
+        return Demodulated(
+            header, llr[: estimates.size * BITS_PER_SYMBOL[header.modulation]], estimates, **fields
+        )
+
+    def _process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], item: int) -> None:
+        slots, taps, llr, estimates = inputs
+        sync, channel = SyncInfo(**self._read(0, item, SYNC)), ChannelInfo(**self._read(1, item, ESTIMATE))
+        decoded = self._decoder.decode(
+            slots.reshape(-1, self._grid.M), self._demodulated(llr, estimates, item)
+        )
+        reporting = self._report.connected
+        heat = delay_doppler_map(taps.reshape(-1, self._grid.size), self._grid) if reporting else np.zeros(0)
+        report = self._tally.add(sync, channel, heat, decoded)
+        if report.packet is not None:
+            self._pdus.publish({"sequence": report.sequence, "snr_db": report.snr_db}, report.packet)
+        if reporting:
+            counts = {key: value for key, value in self.counters.figures().items() if "samples" not in key}
+            self._report.publish(report.figures() | counts | map_fields(heat))
+        # Message queues have no limit, so a slow display must not get every frame.
+        if (
+            report.estimates.size
+            and time.monotonic() > self._shown_at + _DISPLAY_SECONDS
+            and self._symbols.connected
+        ):
+            self._shown_at = time.monotonic()
+            self._symbols.publish({}, report.estimates)
