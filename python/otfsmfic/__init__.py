@@ -11,6 +11,9 @@ from otfsmfic.radio.profile import PROFILES, Profile
 from otfsmfic.radio.receiver import Receiver
 from otfsmfic.radio.tally import Counters, FrameReport
 from otfsmfic.radio.transmitter import Transmitter
+from otfsmfic.sim.experiment import Experiment
+from otfsmfic.sim.lab import ber
+from otfsmfic.sim.results import Results
 from otfsmfic.waveform.constellation import Constellation
 from otfsmfic.waveform.grid import Grid
 from otfsmfic.waveform.transform import demodulate, modulate
@@ -26,13 +29,16 @@ __all__ = [
     "CustomDetector",
     "Detection",
     "Detector",
+    "Experiment",
     "FrameReport",
     "Grid",
     "Paths",
     "Profile",
     "Receiver",
+    "Results",
     "Transmitter",
     "__version__",
+    "ber",
     "demodulate",
     "modulate",
 ]

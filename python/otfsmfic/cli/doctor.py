@@ -1,0 +1,2 @@
+def processor():
+    return "x"

@@ -1,0 +1,44 @@
+"""A status line on standard error."""
+
+import sys
+import time
+from collections.abc import Callable
+
+_TERMINAL_SECONDS, _LOG_SECONDS = 0.2, 10.0
+
+
+class StatusLine:
+    """Rewrites one line on a terminal. Into a log it writes a line now and then."""
+
+    def __init__(self, quiet: bool = False) -> None:
+        self._quiet, self._terminal = quiet, sys.stderr.isatty()
+        self._shown_at, self._dirty = time.monotonic(), False
+
+    def update(self, text: Callable[[], str]) -> None:
+        if not self._quiet and time.monotonic() - self._shown_at > (
+            _TERMINAL_SECONDS if self._terminal else _LOG_SECONDS
+        ):
+            self._shown_at, self._dirty = time.monotonic(), self._terminal
+            print(
+                f"\r{text()}\033[K" if self._terminal else f"{text()}\n", end="", file=sys.stderr, flush=True
+            )
+
+    def __enter__(self) -> "StatusLine":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._dirty:
+            print("\r\033[K", end="", file=sys.stderr, flush=True)
+
+
+class Countdown(StatusLine):
+    """Shows the share that is done and the time left. The first call gives where a resumed run starts."""
+
+    _start: tuple[float, float] | None = None
+
+    def __call__(self, share: float) -> None:
+        self._start = self._start or (time.monotonic(), share)
+        began, first = self._start
+        if share > first:
+            minutes, seconds = divmod(round((time.monotonic() - began) * (1 - share) / (share - first)), 60)
+            self.update(lambda: f"{share:.0%} done, {minutes}:{seconds:02d} left")

@@ -1,0 +1,34 @@
+"""The matched-filter bound: the BER if every other symbol were known."""
+
+import math
+
+import numpy as np
+import scipy.special
+
+from otfsmfic.waveform.constellation import Constellation
+from otfsmfic.waveform.grid import Grid
+
+
+def row_gains(taps: np.ndarray, grid: Grid) -> np.ndarray:
+    """``(M,)``: the energy with which a symbol of each delay row arrives. Exact while L is below M."""
+    parts = taps.view(taps.real.dtype).reshape(len(taps), grid.N, 2 * grid.M)
+    squares = np.einsum("lnm,lnm->lm", parts, parts)
+    lags = np.arange(len(taps))[:, None]
+    return (squares[:, ::2] + squares[:, 1::2])[lags, (np.arange(grid.M) + lags) % grid.M].sum(
+        axis=0
+    ) / grid.N
+
+
+def awgn_ber(alphabet: Constellation, snr: np.ndarray) -> np.ndarray:
+    """The exact BER of a named constellation at each linear Es/N0. NaN for other points."""
+    if alphabet.name == "custom":
+        return np.full(np.shape(snr), math.nan)
+    count = max(2, math.isqrt(alphabet.points.size))
+    half_step, gray = abs(alphabet.points.real).min(), [level ^ level >> 1 for level in range(count)]
+    # Noise that carries a level past its k-th boundary changes the wrong bits from one count to the next.
+    weights = np.zeros(count - 1)
+    for sent in range(count):
+        wrong = [(gray[sent] ^ label).bit_count() for label in gray[sent:]]
+        weights[: count - 1 - sent] += np.diff(wrong)
+    tails = scipy.special.erfc(np.sqrt(snr)[..., None] * half_step * np.arange(1, 2 * count - 1, 2))
+    return tails @ weights / (count * math.log2(count))

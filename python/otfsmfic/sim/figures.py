@@ -1,0 +1,51 @@
+"""The three plots of the letter's Figure 3."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from otfsmfic._files import replace_file
+from otfsmfic.sim.experiment import Experiment, differences
+from otfsmfic.sim.lab import ber
+from otfsmfic.sim.plot import Row, render
+from otfsmfic.sim.results import Results
+
+_DETECTORS = "gmp,amp,uamp,uamp-mfic,t-uamp-mfic,iw-uamp-mfic,ep-mfic"
+_FULL = {"M": 64, "N": 32, "frames": 150}
+_QUICK = {"M": 32, "N": 16, "frames": 120}
+
+
+def experiments(quick: bool, frames: int | None) -> dict[str, Experiment]:
+    size = (_QUICK if quick else _FULL) | ({} if frames is None else {"frames": frames})
+    return {
+        "snr-and-iterations": Experiment(_DETECTORS, snr="8:2:22", iterations="1:20", **size),  # type: ignore[arg-type]
+        "speed": Experiment(_DETECTORS, snr="12,20", speed="100:100:500", **size),  # type: ignore[arg-type]
+    }
+
+
+def _measured(path: Path, experiment: Experiment, overwrite: bool, run: Callable[..., Results]) -> list[Row]:
+    """Data that is already there is drawn again, if it has the same settings."""
+    if not path.exists() or overwrite:
+        return run(experiment, output=[path, path.with_suffix(".csv")], overwrite=overwrite).rows
+    results = Results.load(path)
+    if problem := differences(results.settings, experiment._settings()):
+        raise ValueError(f"{path} has other settings: {problem}. Choose another folder, or overwrite it")
+    return results.rows
+
+
+def draw_figures(
+    folder: Path, plans: dict[str, Experiment], overwrite: bool, run: Callable[..., Results] = ber
+) -> list[Path]:
+    """Measures with ``run``, and returns the pictures that it wrote."""
+    folder.mkdir(parents=True, exist_ok=True)
+    sweep, speeds = (_measured(folder / f"{name}.json", plan, overwrite, run) for name, plan in plans.items())
+    plots = {
+        "3a-iterations": ([row for row in sweep if row["snr_db"] in (16, 20)], "iterations"),
+        "3b-snr": ([row for row in sweep if row["iterations"] == 20], "snr_db"),
+        "3c-speed": (speeds, "speed_kmh"),
+    }
+    written = []
+    for name, (rows, x) in plots.items():
+        for kind in (".png", ".pdf"):
+            written.append(folder / f"{name}{kind}")
+            replace_file(written[-1], render(rows, kind, x))
+    return written
