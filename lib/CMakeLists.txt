@@ -28,4 +28,5 @@ foreach(isa IN LISTS instruction_sets)
   target_compile_options(kernels_${isa} PRIVATE ${${isa}_flags} -ffp-contract=fast -fno-math-errno)
   set_target_properties(kernels_${isa} PROPERTIES
     OUTPUT_NAME kernels LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/native/${isa})
+  install(TARGETS kernels_${isa} LIBRARY DESTINATION ${OTFSMFIC_PYTHON_DIR}/otfsmfic/_native/${isa})
 endforeach()

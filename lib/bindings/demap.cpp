@@ -3,8 +3,8 @@
 namespace otfs {
 namespace {
 
-py::tuple bound_demap(Array<std::complex<float>> mean, Array<float> variance,
-                      Array<std::complex<float>> points, int levels) {
+py::tuple bound_demap(Array<std::complex<float>> mean, Array<float> variance, Array<std::complex<float>> points,
+                      int levels) {
   const Alphabet alphabet = checked_alphabet(points, levels);
   require(mean.size() == variance.size(), "each mean needs a variance");
   int bits = 1;
@@ -13,8 +13,7 @@ py::tuple bound_demap(Array<std::complex<float>> mean, Array<float> variance,
   Array<float> llr(mean.size() * bits);
   {
     py::gil_scoped_release release;
-    demap(alphabet, bits, mean.data(), variance.data(), mean.size(), labels.mutable_data(),
-          llr.mutable_data());
+    demap(alphabet, bits, mean.data(), variance.data(), mean.size(), labels.mutable_data(), llr.mutable_data());
   }
   return py::make_tuple(labels, llr);
 }

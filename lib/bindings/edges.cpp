@@ -8,9 +8,8 @@ namespace {
 using Floats = py::array_t<float, py::array::c_style>;
 
 template <auto Kernel, int EdgePlanes>
-void bound_sweep(Floats entries, Array<int32_t> first, float noise_var, Array<std::complex<float>> points,
-                 int levels, bool feedback, bool backward, float damping, Floats factors, Floats symbols,
-                 Floats edges) {
+void bound_sweep(Floats entries, Array<int32_t> first, float noise_var, Array<std::complex<float>> points, int levels,
+                 bool feedback, bool backward, float damping, Floats factors, Floats symbols, Floats edges) {
   const Alphabet alphabet = checked_alphabet(points, levels);
   require(entries.ndim() == 3 && entries.shape(1) == 2, "entries must be (columns, 2, height)");
   const long columns = entries.shape(0), height = entries.shape(2), rows = factors.size() / 3;
@@ -24,8 +23,8 @@ void bound_sweep(Floats entries, Array<int32_t> first, float noise_var, Array<st
             "a column must start on a block of rows");
   const EdgeState state = {factors.mutable_data(), symbols.mutable_data(), edges.mutable_data()};
   py::gil_scoped_release release;
-  Kernel({columns, height, rows, entries.data(), first.data(), noise_var}, alphabet,
-         {feedback, backward, damping}, state);
+  Kernel({columns, height, rows, entries.data(), first.data(), noise_var}, alphabet, {feedback, backward, damping},
+         state);
 }
 
 template <class Function>

@@ -31,7 +31,8 @@ class BoundSweeper {
     taps.itemsize() == sizeof(Complex) ? run(Array<Complex>(taps)) : run(Array<std::complex<double>>(taps));
   }
 
-  std::tuple<float, float, float, float> sweep(float noise_var, float damping, float site_limit, bool feedback, int run_in) {
+  std::tuple<float, float, float, float> sweep(float noise_var, float damping, float site_limit, bool feedback,
+                                               int run_in) {
     const SweepReport report = sweeper_.sweep({noise_var, damping, site_limit, feedback, run_in});
     return {report.theta, report.movement, report.variance, report.site_variance};
   }

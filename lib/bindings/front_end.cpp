@@ -15,8 +15,8 @@ Array<Complex> bound_downconvert(Array<Complex> x, Complex dc, double frequency,
   Array<Complex> out({filters.shape(0), count});
   {
     py::gil_scoped_release release;
-    downconvert(x.data(), dc, frequency, filters.data(), int(filters.shape(0)), int(filters.shape(1)), step,
-                int(count), out.mutable_data());
+    downconvert(x.data(), dc, frequency, filters.data(), int(filters.shape(0)), int(filters.shape(1)), step, int(count),
+                out.mutable_data());
   }
   return out;
 }

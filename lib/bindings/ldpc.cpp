@@ -8,17 +8,17 @@ namespace {
 int bound_decode(Array<int32_t> row_start, Array<int32_t> column, Array<int32_t> shift, int iterations,
                  py::array_t<float, py::array::c_style> llr) {
   require(llr.ndim() == 2 && llr.size() > 0 && llr.size() < 1 << 24, "llr must be (columns, lift)");
-  const LiftedGraph graph = {int(llr.shape(1)), int(row_start.size()) - 1, int(llr.shape(0)),
-                             row_start.data(),  column.data(),             shift.data()};
+  const LiftedGraph graph = {
+      int(llr.shape(1)), int(row_start.size()) - 1, int(llr.shape(0)), row_start.data(), column.data(), shift.data()};
   require(graph.rows >= 1 && graph.row_start[0] == 0 && graph.row_start[graph.rows] == column.size() &&
               column.size() == shift.size(),
           "the rows must cover the edges");
   for (int row = 0; row < graph.rows; ++row)
     require(graph.row_start[row + 1] - graph.row_start[row] >= 2, "a check needs two bits");
   for (int e = 0; e < column.size(); ++e)
-    require(graph.column[e] >= 0 && graph.column[e] < graph.columns && graph.shift[e] >= 0 &&
-                graph.shift[e] < graph.lift,
-            "an edge lies outside the code");
+    require(
+        graph.column[e] >= 0 && graph.column[e] < graph.columns && graph.shift[e] >= 0 && graph.shift[e] < graph.lift,
+        "an edge lies outside the code");
   float* values = llr.mutable_data();
   py::gil_scoped_release release;
   return decode_ldpc(graph, iterations, values);

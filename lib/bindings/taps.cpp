@@ -7,7 +7,7 @@ namespace {
 
 template <class Real>
 Array<std::complex<Real>> bound_path_taps(Array<std::complex<double>> weights, Array<double> radians, long start,
-                                            py::ssize_t length) {
+                                          py::ssize_t length) {
   require(weights.ndim() == 2 && weights.shape(1) == radians.size() && weights.size() < 1 << 24 && length >= 0,
           "weights must be (taps, paths)");
   Array<std::complex<Real>> taps({weights.shape(0), length});

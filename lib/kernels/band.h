@@ -18,8 +18,7 @@ constexpr int gaussian_size(int span) { return triangle(span) + span; }
 // given those: the L coefficients a, then b, then the variance, with the mean `b - a.s`.
 template <class Span>
 inline void eliminate(Span span, const CVec* __restrict h, int stride, CVec y, float site_precision,
-                      CVec site_information, CVec* __restrict message, CVec* __restrict law,
-                      CVec* __restrict column) {
+                      CVec site_information, CVec* __restrict message, CVec* __restrict law, CVec* __restrict column) {
   const int L = span;
   CVec* information = message + triangle(L);
   Vec pivot = norm(h[0]);
@@ -80,8 +79,7 @@ struct Marginal {
 
 // The next sample's marginal, given its `law` and the window before it. `cross` gets their covariance.
 template <class Span>
-inline Marginal predict(Span span, const CVec* __restrict law, const CVec* __restrict window,
-                        CVec* __restrict cross) {
+inline Marginal predict(Span span, const CVec* __restrict law, const CVec* __restrict window, CVec* __restrict cross) {
   const int L = span;
   Marginal next = {law[L], law[L + 1].re};
 #pragma GCC unroll 16

@@ -40,8 +40,8 @@ IntVec decide(const Vec* metric, int size, int bits, Vec* llr) {
 
 }  // namespace
 
-void demap(const Alphabet& alphabet, int bits, const std::complex<float>* mean, const float* variance,
-           long count, int32_t* labels, float* llr) {
+void demap(const Alphabet& alphabet, int bits, const std::complex<float>* mean, const float* variance, long count,
+           int32_t* labels, float* llr) {
   const FlushDenormals flush;
   const int levels = alphabet.levels;
   Vec metric[kMaxPoints], soft[kMaxBits];

@@ -17,7 +17,7 @@ constexpr int kMaxPoints = 1024;
 
 // Turns `count` Gaussian likelihoods into the nearest points' labels and exact bit LLRs,
 // log P(0)/P(1), with `bits` values for each symbol.
-void demap(const Alphabet& alphabet, int bits, const std::complex<float>* mean, const float* variance,
-           long count, int32_t* labels, float* llr);
+void demap(const Alphabet& alphabet, int bits, const std::complex<float>* mean, const float* variance, long count,
+           int32_t* labels, float* llr);
 
 }  // namespace otfs

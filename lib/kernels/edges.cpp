@@ -165,8 +165,7 @@ void gmp_sweep(const EdgeModel& model, const Alphabet& alphabet, EdgeSchedule sc
       const Posterior now = mix(fresh, old_mean, old_variance, schedule.damping);
       store_planar(edges + i, height, now.mean);
       store(edges + 2 * height + i, now.variance);
-      Sweep::feed(state.factors + row, model.rows, h * (now.mean - old_mean),
-                  norm(h) * (now.variance - old_variance));
+      Sweep::feed(state.factors + row, model.rows, h * (now.mean - old_mean), norm(h) * (now.variance - old_variance));
     });
   }
 }

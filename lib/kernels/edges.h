@@ -20,9 +20,16 @@ struct EdgeModel {
 
 // The planes of `EdgeState::symbols`. The prior and the extrinsic are Gaussian likelihoods.
 enum SymbolPlane {
-  kPriorRe, kPriorIm, kPriorPrecision,  // mean times precision, and precision
-  kExtrinsicRe, kExtrinsicIm, kExtrinsicPrecision,
-  kMeanRe, kMeanIm, kVariance, kConfidence,
+  kPriorRe,
+  kPriorIm,
+  kPriorPrecision,  // mean times precision, and precision
+  kExtrinsicRe,
+  kExtrinsicIm,
+  kExtrinsicPrecision,
+  kMeanRe,
+  kMeanIm,
+  kVariance,
+  kConfidence,
   kSymbolPlanes
 };
 

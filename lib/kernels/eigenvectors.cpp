@@ -82,7 +82,8 @@ void inverse_iteration(const std::complex<double>* band, int size, int width, co
     for (int lane = 0; lane < kShifts; ++lane) energy[lane] = 1 / std::sqrt(energy[lane]);
     for (int i = 0; i < size; ++i) {
       const Wide re = solution[i].re * energy, im = solution[i].im * energy;
-      for (int lane = 0; lane < used; ++lane) vectors[size_t(i) * count + start + lane] = {float(re[lane]), float(im[lane])};
+      for (int lane = 0; lane < used; ++lane)
+        vectors[size_t(i) * count + start + lane] = {float(re[lane]), float(im[lane])};
     }
   }
 }

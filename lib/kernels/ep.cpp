@@ -42,18 +42,18 @@ struct EpSweeper::State {
   float sure;
   RowTransform transform;
 
-  std::vector<CVec> observed;      // [g][m]: the L+1 taps, then y
-  std::vector<CVec> laws;          // [g][m]: from the backward elimination
-  std::vector<float> precision;    // [m]: the sites
-  std::vector<CVec> information;   // [m][g]
-  std::vector<CVec> estimate;      // [m][g], by bin: extrinsic means
-  std::vector<float> spread;       // [m]: their variance
-  std::vector<CVec> decided;       // [m][g], by bin: posterior means, or known values
-  std::vector<Vec> open;           // [m][g], by bin: 1 for an unknown symbol
-  std::vector<int> open_count;     // [m]: unknown symbols in the row
-  std::vector<Vec> in_use;         // [g]: 1 for a slot, 0 for padding
+  std::vector<CVec> observed;                         // [g][m]: the L+1 taps, then y
+  std::vector<CVec> laws;                             // [g][m]: from the backward elimination
+  std::vector<float> precision;                       // [m]: the sites
+  std::vector<CVec> information;                      // [m][g]
+  std::vector<CVec> estimate;                         // [m][g], by bin: extrinsic means
+  std::vector<float> spread;                          // [m]: their variance
+  std::vector<CVec> decided;                          // [m][g], by bin: posterior means, or known values
+  std::vector<Vec> open;                              // [m][g], by bin: 1 for an unknown symbol
+  std::vector<int> open_count;                        // [m]: unknown symbols in the row
+  std::vector<Vec> in_use;                            // [g]: 1 for a slot, 0 for padding
   std::vector<CVec> from_past, from_future, windows;  // [g]: messages at the slot's two ends
-  std::vector<CVec> halo;          // [i][g]: the information of the i+1st sample before each slot
+  std::vector<CVec> halo;                             // [i][g]: the information of the i+1st sample before each slot
   std::vector<CVec> cross, column, spare_law, slots, bins;
   std::vector<Marginal> marginals;
   std::vector<Posterior> symbols;
@@ -68,7 +68,7 @@ struct EpSweeper::State {
   void rotate(CVec* values, int stride, int offset) {
     if (offset < -N) offset %= N;
     if (offset < 0) offset += N;
-    for (Vec CVec::*part : {&CVec::re, &CVec::im}) {
+    for (Vec CVec::* part : {&CVec::re, &CVec::im}) {
       for (int copy : {0, N})
         for (int g = 0; g < G; ++g) store(&line[copy + g * kLanes], values[g * stride].*part);
       for (int g = 0; g < G; ++g) values[g * stride].*part = otfs::load(&line[offset + g * kLanes]) * in_use[g];
@@ -95,8 +95,8 @@ struct EpSweeper::State {
     for (int g = 0; g < G; ++g)
       for (int m = rows - 1; m >= 0; --m) {
         const size_t at = (size_t(g) * M + m) * (L + 2);
-        step(span, &observed[at], 1, observed[at + L + 1], site(m, noise),
-             information[m * G + g] * weight(m, noise), &from_future[g * gaussian_size(L)], &laws[at]);
+        step(span, &observed[at], 1, observed[at + L + 1], site(m, noise), information[m * G + g] * weight(m, noise),
+             &from_future[g * gaussian_size(L)], &laws[at]);
       }
   }
 
@@ -107,8 +107,8 @@ struct EpSweeper::State {
         const size_t at = (size_t(g) * M + m) * (L + 2);
         const int oldest = m < L ? row_before(L - m) : m - L;
         const CVec value = m < L ? halo[(L - m - 1) * G + g] : information[oldest * G + g];
-        step(span, &observed[at + L], -1, observed[at + L + 1], site(oldest, noise),
-             value * weight(oldest, noise), &from_past[g * gaussian_size(L)], spare_law.data());
+        step(span, &observed[at + L], -1, observed[at + L + 1], site(oldest, noise), value * weight(oldest, noise),
+             &from_past[g * gaussian_size(L)], spare_law.data());
       }
   }
 
@@ -223,8 +223,8 @@ struct EpSweeper::State {
     const float noise = settings.noise_var;
     for (int m = 0; m < open_rows; ++m) {
       for (int g = 0; g < G; ++g)
-        marginals[g] = predict(span, &laws[(size_t(g) * M + m) * (L + 2)], windows.data() + g * size,
-                               cross.data() + g * L);
+        marginals[g] =
+            predict(span, &laws[(size_t(g) * M + m) * (L + 2)], windows.data() + g * size, cross.data() + g * L);
       const float old = precision[m];
       if (open_count[m]) update_site(m, settings, totals);
       const bool feed = settings.feedback && open_count[m];
@@ -343,7 +343,8 @@ void EpSweeper::read(std::complex<float>* mean, float* variance) const {
     for (int lane = 0; lane < kLanes; ++lane) {
       const int bin = s.transform.bin(g, lane);
       if (bin >= s.N) continue;
-      for (int m = 0; m < s.M; ++m) mean[m + bin * s.M] = {s.estimate[m * s.G + g].re[lane], s.estimate[m * s.G + g].im[lane]};
+      for (int m = 0; m < s.M; ++m)
+        mean[m + bin * s.M] = {s.estimate[m * s.G + g].re[lane], s.estimate[m * s.G + g].im[lane]};
       std::copy_n(s.spread.data(), s.M, variance + bin * s.M);
     }
 }

@@ -9,17 +9,17 @@
 namespace otfs {
 
 struct SweepSettings {
-  float noise_var;  // relative to the channel's gain, and positive
-  float damping;    // the share of the new site, 1 for none
-  float site_limit; // no site gets more precise than this many times the noise
-  bool feedback;    // pass each row's new site to the next row at once
-  int run_in;       // samples of the neighbouring slots, on each side, that a slot takes into account
+  float noise_var;   // relative to the channel's gain, and positive
+  float damping;     // the share of the new site, 1 for none
+  float site_limit;  // no site gets more precise than this many times the noise
+  bool feedback;     // pass each row's new site to the next row at once
+  int run_in;        // samples of the neighbouring slots, on each side, that a slot takes into account
 };
 
 struct SweepReport {
-  float theta;     // the share of unknown symbols that are decided
-  float movement;  // the mean squared change of their posterior means
-  float variance;  // their mean posterior variance
+  float theta;          // the share of unknown symbols that are decided
+  float movement;       // the mean squared change of their posterior means
+  float variance;       // their mean posterior variance
   float site_variance;  // the mean variance of their sites
 };
 
@@ -31,8 +31,8 @@ class EpSweeper {
 
   // Starts a frame. `y` and `known` are on the delay-Doppler grid; `mask` and `known` may both be null.
   template <class Real>
-  void load(const std::complex<float>* y, const std::complex<Real>* taps, int tap_count, float scale,
-            const bool* mask, const std::complex<float>* known);
+  void load(const std::complex<float>* y, const std::complex<Real>* taps, int tap_count, float scale, const bool* mask,
+            const std::complex<float>* known);
 
   SweepReport sweep(const SweepSettings& settings);
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <vector>
 
 #include "simd.h"
@@ -9,7 +10,7 @@
 namespace otfs {
 namespace {
 
-constexpr int kUnroll = 4;  // vectors in flight, to hide the latency of the additions
+constexpr int kUnroll = 4;    // vectors in flight, to hide the latency of the additions
 constexpr int kRestart = 64;  // vectors after which the oscillator is set exactly again
 
 CVec oscillator(double frequency, double first, int step) {
@@ -75,23 +76,30 @@ void downconvert(const std::complex<float>* x, std::complex<float> dc, double fr
     }
 }
 
-void match_chirps(const std::complex<float>* x, const std::complex<float>* chirp, int length, int count,
-                  int stride, float* up, float* down) {
+void match_chirps(const std::complex<float>* x, const std::complex<float>* chirp, int length, int count, int stride,
+                  float* up, float* down) {
   const FlushDenormals flush;
   std::vector<float> re(count + length + kLanes), im(re.size());
   for (int i = 0; i < count + length - 1; ++i) {
     re[i] = x[i].real();
     im[i] = x[i].imag();
   }
+  const std::complex<float> chirp_sum = std::accumulate(chirp, chirp + length, std::complex<float>{});
   for (int n = 0; n < count; n += kLanes) {
-    CVec by_cosine = {}, by_sine = {}, squares = {};  // both chirps need the same four products
+    CVec by_cosine = {}, by_sine = {}, squares = {}, total = {};  // both chirps need the same four products
     for (int k = 0; k < length; ++k) {
       const CVec value = {load(&re[n + k]), load(&im[n + k])};
       by_cosine = by_cosine + value * chirp[k].real();
       by_sine = by_sine + value * chirp[k].imag();
+      total = total + value;
       squares = {squares.re + value.re * value.re, squares.im + value.im * value.im};
     }
-    const Vec scale = 1.f / max((squares.re + squares.im) * float(length), splat(1e-33f));
+    const CVec mean = total * (1.f / length);
+    by_cosine = by_cosine - mean * chirp_sum.real();
+    by_sine = by_sine - mean * chirp_sum.imag();
+    // What is left of pure DC is rounding, which the floor keeps from scoring.
+    const Vec energy = (squares.re + squares.im) * float(length);
+    const Vec scale = 1.f / (max(energy - norm(total), energy * 1e-5f) + 1e-33f);
     const Vec rising = norm({by_cosine.re + by_sine.im, by_cosine.im - by_sine.re}) * scale;
     const Vec falling = norm({by_cosine.re - by_sine.im, by_cosine.im + by_sine.re}) * scale;
     for (int i = 0, used = std::min(kLanes, count - n); i < used; ++i) {

@@ -10,9 +10,9 @@ namespace otfs {
 void downconvert(const std::complex<float>* x, std::complex<float> dc, double frequency, const float* filters,
                  int filter_count, int length, int step, int count, std::complex<float>* out);
 
-// The squared correlation coefficients of x[n : n+length] with `chirp` (up) and its conjugate (down).
+// The squared correlation coefficients of x[n : n+length], less its mean, with `chirp` (up) and its conjugate (down).
 // `x` has count + length - 1 values, the chirp has unit modulus, and the outputs are `stride` apart.
-void match_chirps(const std::complex<float>* x, const std::complex<float>* chirp, int length, int count,
-                  int stride, float* up, float* down);
+void match_chirps(const std::complex<float>* x, const std::complex<float>* chirp, int length, int count, int stride,
+                  float* up, float* down);
 
 }  // namespace otfs

@@ -1,14 +1,28 @@
-"""Writing a file whole or not at all."""
+"""Writing files whole or not at all, and errors that name the file."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """A failed read or write does not say which file it was."""
+    try:
+        yield
+    except OSError as error:
+        error.filename = error.filename or name
+        error.strerror = error.strerror or " ".join(map(str, error.args))
+        raise
 
 
 def replace_file(path: Path, content: bytes) -> None:
     """A failure or a kill leaves whatever was there before."""
     target = path.resolve()
     if target.exists() and not target.is_file():  # a device or a pipe cannot be renamed over
-        target.write_bytes(content)
+        with naming(str(path)):
+            target.write_bytes(content)
         return
     partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
     try:

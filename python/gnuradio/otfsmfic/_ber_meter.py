@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pmt
-from gnuradio import blocks, gr
+from gnuradio import gr
 
 from gnuradio.otfsmfic._block import Block, Hierarchy
 from gnuradio.otfsmfic._messages import FIRST_BIT, Port, symbol
@@ -36,9 +36,7 @@ class comparison(Block):
         position = gateway.nitems_read(0)
         tags = gateway.get_tags_in_range(1, start, start + count, symbol(FIRST_BIT))
         for tag in sorted(tags, key=lambda tag: tag.offset):
-            missing = (
-                pmt.to_long(tag.value) - position - (tag.offset - start) if pmt.is_integer(tag.value) else 0
-            )
+            missing = pmt.to_long(tag.value) - position - (tag.offset - start) if pmt.is_integer(tag.value) else 0
             if missing > 0 and tag.offset == start:  # the bits of frames that were dropped
                 self.skipped += min(missing, len(sent))
                 gateway.consume(0, min(missing, len(sent)))
@@ -52,9 +50,7 @@ class comparison(Block):
         if count and self.bits % self._window == 0:
             recent = (self.errors - self._errors_before_window) / self._window
             self._errors_before_window = self.errors
-            self._port.publish(
-                {"bits": self.bits, "errors": self.errors, "ber": self.ber, "recent_ber": recent}
-            )
+            self._port.publish({"bits": self.bits, "errors": self.errors, "ber": self.ber, "recent_ber": recent})
         return 0
 
     def stop(self) -> bool:
@@ -74,9 +70,7 @@ class ber_meter(Hierarchy):
         super().__init__("otfs_ber_meter", gr.io_signature(2, 2, 1), gr.io_signature(0, 0, 0))
         self._comparison = comparison(str(label), integer(window, "window", 1, 1 << 62))
         # The source must get a whole frame ahead before any detected bit comes, or the flowgraph would lock.
-        self._slack = blocks.copy(1)
-        self._slack.set_min_output_buffer(0, _REFERENCE_BUFFER)
-        self.connect((self, 0), self._slack, (self._comparison, 0))
+        self.connect((self, 0), self._comparison._buffer_ahead(1, _REFERENCE_BUFFER), (self._comparison, 0))
         self.connect((self, 1), (self._comparison, 1))
         self.message_port_register_hier_out("ber")
         self.msg_connect(self._comparison, "ber", self, "ber")

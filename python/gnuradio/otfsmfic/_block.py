@@ -1,18 +1,18 @@
 """What every block here needs from GNU Radio's Python gateway."""
 
 import ctypes
-import threading
 import inspect
 import logging
 import math
 import mmap
+import threading
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 import threadpoolctl
-from gnuradio import gr
+from gnuradio import blocks, gr
 
 from gnuradio.otfsmfic._turns import turn
 
@@ -34,11 +34,7 @@ def _live_as_long_as_caller(block: object) -> None:
     frame = inspect.currentframe()
     for _ in range(_CALLERS):
         frame = frame and frame.f_back
-        owner = (
-            frame.f_locals.get("self")
-            if frame and frame.f_globals["__name__"].startswith("gnuradio.gr.")
-            else None
-        )
+        owner = frame.f_locals.get("self") if frame and frame.f_globals["__name__"].startswith("gnuradio.gr.") else None
         if isinstance(owner, gr.hier_block2):
             vars(owner).setdefault("_otfsmfic_blocks", set()).add(block)
             return
@@ -59,6 +55,7 @@ class Block(gr.basic_block):
         super().__init__(f"otfs_{type(self).__name__}", list(inputs), signature)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.dropped = 0
+        self._enlarged = [(self.gateway, port) for port in range(len(outputs))]
         self._pinned: tuple[int, int] | None = None
         for port, item in enumerate(map(np.dtype, outputs)):
             if item.shape:  # a count that fills whole pages spares the user a warning
@@ -81,7 +78,17 @@ class Block(gr.basic_block):
         if self._pinned and self._pinned[0] == threading.get_ident():
             ctypes.pythonapi.PyGILState_Release(self._pinned[1])
         self._pinned = None
+        # GNU Radio records each buffer's size as its maximum, and a restart would then ignore the minimum.
+        for block, port in self._enlarged:
+            block.set_max_output_buffer(port, -1)
         return True
+
+    def _buffer_ahead(self, item_bytes: int, items: int) -> Any:
+        """A stock block to put before an input, which gives it a buffer of ``items``."""
+        buffer = blocks.copy(item_bytes)
+        buffer.set_min_output_buffer(0, items)
+        self._enlarged.append((buffer, 0))
+        return buffer
 
     def handle_general_work(self, *arguments: Any) -> int:
         with turn():
@@ -91,6 +98,4 @@ class Block(gr.basic_block):
         """Counts a loss, and logs the 1st, 2nd, 4th and so on. An exception in work would hang the flowgraph."""
         self.dropped += 1
         if self.dropped & (self.dropped - 1) == 0:
-            _log.warning(
-                "OTFS %s dropped a %s (%d so far): %s", type(self).__name__, what, self.dropped, cause
-            )
+            _log.warning("OTFS %s dropped a %s (%d so far): %s", type(self).__name__, what, self.dropped, cause)

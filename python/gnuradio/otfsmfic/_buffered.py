@@ -1,6 +1,7 @@
 """Blocks whose frames may be larger than GNU Radio's buffers."""
 
 import logging
+import time
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -10,6 +11,7 @@ import pmt
 
 from gnuradio.otfsmfic._block import Block
 from gnuradio.otfsmfic._messages import CHANNEL, FRAME, symbol
+from gnuradio.otfsmfic._turns import TURN_SECONDS
 
 _CALLED_PRODUCE = -2  # what work returns when it has told each output its count
 
@@ -47,7 +49,8 @@ class BufferedBlock(Block):
             self._restart()
             for queue in self._waiting:
                 queue.clear()
-        while self._flush(output_items, filled) and used < len(items):
+        deadline = time.monotonic() + TURN_SECONDS
+        while self._flush(output_items, filled) and used < len(items) and (not used or time.monotonic() < deadline):
             used += self._take(items[used:], offset + used)
         self._expected_offset = offset + used
         gateway.consume(0, used)
@@ -63,9 +66,7 @@ class BufferedBlock(Block):
                 items, tags = queue.popleft()
                 start = self.gateway.nitems_written(port) + filled[port]
                 for place, key, value in tags:
-                    self.gateway.add_item_tag(
-                        port, start + min(round(place * len(items)), len(items) - 1), key, value
-                    )
+                    self.gateway.add_item_tag(port, start + min(round(place * len(items)), len(items) - 1), key, value)
                 count = min(len(items), len(output) - filled[port])
                 output[filled[port] : filled[port] + count] = items[:count]
                 filled[port] += count
@@ -115,9 +116,7 @@ class FrameBlock(BufferedBlock):
         try:
             if self._filled < len(self._frame):
                 raise ValueError(f"the next frame began after {self._filled} of {len(self._frame)} items")
-            self._process(
-                self._frame, self._index, [(0, symbol(FRAME), pmt.from_long(self._index)), *self._tags]
-            )
+            self._process(self._frame, self._index, [(0, symbol(FRAME), pmt.from_long(self._index)), *self._tags])
         except Exception as error:
             self._drop("frame", error)
         self._filled, self._index, self._tags = 0, self._index + 1, []
@@ -125,9 +124,7 @@ class FrameBlock(BufferedBlock):
     def stop(self) -> bool:
         if self._filled and not self._index:
             message = "OTFS %s stopped with no whole frame: it got %d of %d items"
-            logging.getLogger("otfsmfic").warning(
-                message, type(self).__name__, self._filled, len(self._frame)
-            )
+            logging.getLogger("otfsmfic").warning(message, type(self).__name__, self._filled, len(self._frame))
         return super().stop()
 
     @property

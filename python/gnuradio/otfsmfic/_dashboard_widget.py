@@ -11,7 +11,7 @@ from PyQt5 import QtCore, QtGui, QtWidgets
 _REFRESH_MS = 100
 _RANGE_DB = 30
 _MOST_ROWS = 40
-_ROWS_PER_COLUMN = 14
+_ROWS_PER_COLUMN = 8
 
 
 def _plain_label(text: str) -> QtWidgets.QLabel:
@@ -26,11 +26,7 @@ def _formatted(value: Any) -> str:
     if math.isnan(value):
         return "-"
     return (
-        f"{value:.0f}"
-        if abs(value) >= 1000 or not value
-        else f"{value:.2f}"
-        if abs(value) >= 0.1
-        else f"{value:.2e}"
+        f"{value:.0f}" if abs(value) >= 1000 or not value else f"{value:.2f}" if abs(value) >= 0.1 else f"{value:.2e}"
     )
 
 
@@ -53,9 +49,7 @@ class HeatMap(QtWidgets.QWidget):
         delays, bins, _ = self._pixels.shape
         painter, line = QtGui.QPainter(self), self.fontMetrics().height()
         area, align = self.rect().adjusted(3 * line, line + 4, -line, -2 * line - 4), QtCore.Qt.AlignCenter
-        painter.drawImage(
-            area, QtGui.QImage(self._pixels.tobytes(), bins, delays, QtGui.QImage.Format_RGBA8888)
-        )
+        painter.drawImage(area, QtGui.QImage(self._pixels.tobytes(), bins, delays, QtGui.QImage.Format_RGBA8888))
         painter.drawText(area.x(), 0, area.width(), line, align, f"Channel power (top {_RANGE_DB} dB)")
         painter.drawText(area.x(), area.bottom() + line, area.width(), line, align, "Doppler bin")
         for column in range(bins // 2 % max(bins // 4, 1), bins, max(bins // 4, 1)):
@@ -88,12 +82,7 @@ class DashboardWidget(QtWidgets.QGroupBox):
         figures = self._figures()
         self._waiting.setVisible(not figures)
         power, bins = figures.pop("delay_doppler", None), figures.pop("doppler_bins", None)
-        if (
-            isinstance(power, np.ndarray)
-            and isinstance(bins, int)
-            and 0 < bins <= power.size
-            and not power.size % bins
-        ):
+        if isinstance(power, np.ndarray) and isinstance(bins, int) and 0 < bins <= power.size and not power.size % bins:
             self._map.show_power(power.reshape(-1, bins))
             self._map.show()
         for key in (self._keys or list(figures))[:_MOST_ROWS] if figures else ():

@@ -107,9 +107,7 @@ class detector(FrameBlock):
 
     def _rebuild(self, name: Any, iterations: int) -> None:
         old = self._detector
-        self._detector = otfs.Detector(
-            name, old.grid, old.constellation, iterations, direction=self._direction
-        )
+        self._detector = otfs.Detector(name, old.grid, old.constellation, iterations, direction=self._direction)
         self._name = name
 
     def set_detector(self, name: Any) -> None:
@@ -122,9 +120,7 @@ class detector(FrameBlock):
         current = self._detector  # a setter may swap it meanwhile
         truths = [value for _, key, value in tags if pmt.eq(key, symbol(CHANNEL))]
         if not truths:
-            raise ValueError(
-                f"it has no {CHANNEL} tag. The OTFS Channel block adds one, and so does channel_tag()"
-            )
+            raise ValueError(f"it has no {CHANNEL} tag. The OTFS Channel block adds one, and so does channel_tag()")
         taps, noise_var = read_channel(truths[-1], current.grid)
         result = current.detect(frame, taps, noise_var)
         self.frames += 1

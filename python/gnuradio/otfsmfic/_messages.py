@@ -75,9 +75,7 @@ def channel_value(channel: otfs.Paths | np.ndarray, noise_var: float, cyclic_pha
     return to_pmt(fields | {"taps": complex_array(channel, "taps")})
 
 
-def channel_tag(
-    offset: int, channel: otfs.Paths | np.ndarray, noise_var: float, cyclic_phase: bool = False
-) -> Any:
+def channel_tag(offset: int, channel: otfs.Paths | np.ndarray, noise_var: float, cyclic_phase: bool = False) -> Any:
     """The tag that tells the detector about the frame starting at ``offset``: its paths, or its taps."""
     tag = gr.tag_t()
     tag.offset, tag.key, tag.value = (
@@ -97,9 +95,7 @@ def read_channel(value: Any, grid: otfs.Grid) -> tuple[np.ndarray, float]:
             return paths._taps(grid, bool(fields.get("cyclic_phase"))), fields["noise_var"]
         taps = complex_array(fields["taps"], "taps")
         if taps.size % grid.size:
-            raise ValueError(
-                f"the {CHANNEL} tag has {taps.size} taps, which is no multiple of M*N = {grid.size}"
-            )
+            raise ValueError(f"the {CHANNEL} tag has {taps.size} taps, which is no multiple of M*N = {grid.size}")
         return taps.reshape(-1, grid.size), fields["noise_var"]
     except KeyError as error:
         raise ValueError(f"the {CHANNEL} tag has no {error}") from None

@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from gnuradio import blocks, gr
+from gnuradio import gr
 
 import otfsmfic as otfs
 from gnuradio.otfsmfic._block import Hierarchy
@@ -18,18 +18,15 @@ class receiver(Hierarchy):
     def __init__(
         self, profile: Any = "default", detector: Any = "ep-mfic", iterations: int = 20, refinements: int = 2
     ) -> None:
-        super().__init__(
-            "otfs_receiver", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
-        )
+        super().__init__("otfs_receiver", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0))
         self.profile = otfs.Profile.load(profile)
         self._synchroniser = synchroniser(self.profile)
         self._estimator = estimator(self.profile)
         self._detector = frame_detector(self.profile, detector, iterations)
         self._decoder = decoder(self.profile, detector, iterations, refinements)
         # Radio sources have small buffers, which a pause of a few milliseconds would overflow.
-        self._slack = blocks.copy(gr.sizeof_gr_complex)
-        self._slack.set_min_output_buffer(0, _INPUT_BUFFER)
-        self.connect(self, self._slack, self._synchroniser, self._estimator)
+        slack = self._synchroniser._buffer_ahead(gr.sizeof_gr_complex, _INPUT_BUFFER)
+        self.connect(self, slack, self._synchroniser, self._estimator)
         self.connect(self._synchroniser, (self._decoder, 0))
         self.connect((self._estimator, 1), (self._decoder, 1))
         for port in (0, 1):
@@ -43,6 +40,4 @@ class receiver(Hierarchy):
     def counters(self) -> otfs.Counters:
         """A copy of the counts so far."""
         front = self._synchroniser._synchroniser
-        return dataclasses.replace(
-            self._decoder.counters, samples=front.samples, bad_samples=front.bad_samples
-        )
+        return dataclasses.replace(self._decoder.counters, samples=front.samples, bad_samples=front.bad_samples)

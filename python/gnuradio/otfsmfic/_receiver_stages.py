@@ -10,6 +10,7 @@ import otfsmfic as otfs
 from gnuradio.otfsmfic._block import Block
 from gnuradio.otfsmfic._buffered import BufferedBlock
 from gnuradio.otfsmfic._messages import ESTIMATE, HEADER, SYNC, Port, from_dict, map_fields, symbol, to_pmt
+from gnuradio.otfsmfic._turns import TURN_SECONDS
 from otfsmfic.channel.taps import delay_doppler_map
 from otfsmfic.radio.coding.header import Header
 from otfsmfic.radio.decoder import FrameDecoder
@@ -67,8 +68,8 @@ class _Stage(Block):
         return [1] * ninputs
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        count = min(map(len, input_items + output_items))
-        for item in range(count):
+        deadline = time.monotonic() + TURN_SECONDS
+        for item in range(min(map(len, input_items + output_items))):
             outputs = [port[item] for port in output_items]
             try:
                 self._process([port[item] for port in input_items], outputs, item)
@@ -76,8 +77,10 @@ class _Stage(Block):
                 for output in outputs:
                     output[:] = 0
                 self._drop("frame", error)
-        self.gateway.consume_each(count)
-        return count
+            if time.monotonic() > deadline:
+                break
+        self.gateway.consume_each(item + 1)
+        return item + 1
 
     def _read(self, port: int, item: int, key: str) -> dict[str, Any]:
         offset = self.gateway.nitems_read(port) + item
@@ -151,16 +154,12 @@ class decoder(_Stage):
         if "header" not in fields:
             return Demodulated(**fields)
         header = Header.unpack(bytes(fields.pop("header")))
-        return Demodulated(
-            header, llr[: estimates.size * BITS_PER_SYMBOL[header.modulation]], estimates, **fields
-        )
+        return Demodulated(header, llr[: estimates.size * BITS_PER_SYMBOL[header.modulation]], estimates, **fields)
 
     def _process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], item: int) -> None:
         slots, taps, llr, estimates = inputs
         sync, channel = SyncInfo(**self._read(0, item, SYNC)), ChannelInfo(**self._read(1, item, ESTIMATE))
-        decoded = self._decoder.decode(
-            slots.reshape(-1, self._grid.M), self._demodulated(llr, estimates, item)
-        )
+        decoded = self._decoder.decode(slots.reshape(-1, self._grid.M), self._demodulated(llr, estimates, item))
         reporting = self._report.connected
         heat = delay_doppler_map(taps.reshape(-1, self._grid.size), self._grid) if reporting else np.zeros(0)
         report = self._tally.add(sync, channel, heat, decoded)
@@ -170,10 +169,6 @@ class decoder(_Stage):
             counts = {key: value for key, value in self.counters.figures().items() if "samples" not in key}
             self._report.publish(report.figures() | counts | map_fields(heat))
         # Message queues have no limit, so a slow display must not get every frame.
-        if (
-            report.estimates.size
-            and time.monotonic() > self._shown_at + _DISPLAY_SECONDS
-            and self._symbols.connected
-        ):
+        if report.estimates.size and time.monotonic() > self._shown_at + _DISPLAY_SECONDS and self._symbols.connected:
             self._shown_at = time.monotonic()
             self._symbols.publish({}, report.estimates)

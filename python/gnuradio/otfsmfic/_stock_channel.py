@@ -37,7 +37,7 @@ def fading(sample_rate: float, speed_kmh: float, seed: int, name: str = "eva") -
 
 def radio(sample_rate: float, signal_rms: float, noise_rms: float, faults: Impairments, seed: int) -> list:
     """The blocks, in order, of a cheap receiver's front end."""
-    offset, clock = faults.carrier_offset_hz / sample_rate, 1 + faults.clock_offset_ppm * 1e-6
+    offset, clock = faults.carrier_offset_hz / sample_rate, 1 - faults.clock_offset_ppm * 1e-6
     chain = [
         channels.channel_model(noise_rms, offset, clock, [1], seed + 1),
         channels.iqbal_gen(faults.iq_gain_db, faults.iq_phase_deg, 1),

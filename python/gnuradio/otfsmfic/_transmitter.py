@@ -29,9 +29,7 @@ class framer(Block):
     ``test-pattern`` sends the pattern. A PDU that finds ``queue_bytes`` waiting is dropped and counted.
     """
 
-    def __init__(
-        self, profile: Any = "default", mode: str = "bursts", queue_bytes: int = _QUEUE_BYTES
-    ) -> None:
+    def __init__(self, profile: Any = "default", mode: str = "bursts", queue_bytes: int = _QUEUE_BYTES) -> None:
         profile = otfs.Profile.load(profile)
         super().__init__([], [(np.complex64, (profile.grid.size,))])
         self._framer, self._room = Framer(profile), integer(queue_bytes, "queue_bytes", 1, 1 << 32)
@@ -93,9 +91,7 @@ class shaper(BufferedBlock):
     ``burst`` is what those tags mark: each ``packet``, each ``frame``, or ``none``.
     """
 
-    def __init__(
-        self, profile: Any = "default", burst: str = "packet", length_tag: str = "packet_len"
-    ) -> None:
+    def __init__(self, profile: Any = "default", burst: str = "packet", length_tag: str = "packet_len") -> None:
         profile = otfs.Profile.load(profile)
         super().__init__([(np.complex64, (profile.grid.size,))], [np.complex64])
         self._shaper, self._samples = Shaper(profile), profile.frame_samples
@@ -137,9 +133,7 @@ class transmitter(Hierarchy):
         length_tag: str = "packet_len",
         queue_bytes: int = _QUEUE_BYTES,
     ) -> None:
-        super().__init__(
-            "otfs_transmitter", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex)
-        )
+        super().__init__("otfs_transmitter", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex))
         self.profile = otfs.Profile.load(profile)
         self._framer = framer(self.profile, mode, queue_bytes)
         self._shaper = shaper(self.profile, burst, length_tag)

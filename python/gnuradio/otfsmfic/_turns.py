@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+TURN_SECONDS = 0.01  # after this long a block starts no further frame, so that output flows and a stop is prompt
 _PATIENCE_SECONDS = 0.03  # a block that works for longer is in a long kernel, and holds nobody up
 
 _lock = threading.Lock()

@@ -66,6 +66,4 @@ class ChannelModel:
         directions = np.cos(rng.uniform(-np.pi, np.pi, delays.size))
         if self.name in LINE_OF_SIGHT:
             fading[0], directions[0] = np.exp(1j * np.angle(fading[0])), LINE_OF_SIGHT[self.name]
-        return Paths(
-            fading * np.sqrt(powers), delays, directions * self.max_doppler_hz * grid.N / self.spacing_hz
-        )
+        return Paths(fading * np.sqrt(powers), delays, directions * self.max_doppler_hz * grid.N / self.spacing_hz)

@@ -76,9 +76,7 @@ class Channel:
         """One frame ``(cp + M*N,)`` as received, in single precision."""
         frame = complex_array(samples, "samples")
         if frame.shape != (self.grid.frame_length,):
-            raise ValueError(
-                f"samples must have the shape (cp + M*N = {self.grid.frame_length},), not {frame.shape}"
-            )
+            raise ValueError(f"samples must have the shape (cp + M*N = {self.grid.frame_length},), not {frame.shape}")
         if self._hold and self._age >= self._hold and isinstance(self._model, ChannelModel):
             self._use(self._model.draw(self.grid, self._path_rng))
         self._age += 1

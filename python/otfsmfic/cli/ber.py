@@ -37,9 +37,7 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
 
 def measure(options: argparse.Namespace, experiment: Any, **keywords: Any) -> otfs.Results:
     with Countdown(options.quiet) as progress:
-        return otfs.ber(
-            experiment, workers=options.workers, scheduler=options.scheduler, progress=progress, **keywords
-        )
+        return otfs.ber(experiment, workers=options.workers, scheduler=options.scheduler, progress=progress, **keywords)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,10 +53,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    settings = {
-        key: value for key in (*_SETTINGS, "cyclic_phase") if (value := getattr(options, key)) is not None
-    }
-    print(
-        measure(options, options.experiment, output=options.output, overwrite=options.overwrite, **settings)
-    )
+    settings = {key: value for key in (*_SETTINGS, "cyclic_phase") if (value := getattr(options, key)) is not None}
+    print(measure(options, options.experiment, output=options.output, overwrite=options.overwrite, **settings))
     return 0

@@ -9,9 +9,7 @@ from otfsmfic.sim.figures import draw_figures, experiments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--quick", action="store_true", help="use a 32 x 16 grid, which takes about two minutes"
-    )
+    parser.add_argument("--quick", action="store_true", help="use a 32 x 16 grid, which takes about two minutes")
     parser.add_argument("--frames", type=int, help="for each point")
     parser.add_argument("-o", "--output", metavar="FOLDER", help="(default: figures, or figures-quick)")
     add_run_arguments(parser)

@@ -24,9 +24,7 @@ ERROR, INTERRUPTED = 2, 130
 
 
 def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="gr-otfsmfic", description="An OTFS modem and BER lab for GNU Radio."
-    )
+    parser = argparse.ArgumentParser(prog="gr-otfsmfic", description="An OTFS modem and BER lab for GNU Radio.")
     parser.add_argument("--version", action="version", version=f"gr-otfsmfic {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():

@@ -3,8 +3,10 @@
 import sys
 import time
 from collections.abc import Callable
+from typing import TypeVar
 
 _TERMINAL_SECONDS, _LOG_SECONDS = 0.2, 10.0
+_Line = TypeVar("_Line", bound="StatusLine")
 
 
 class StatusLine:
@@ -19,11 +21,9 @@ class StatusLine:
             _TERMINAL_SECONDS if self._terminal else _LOG_SECONDS
         ):
             self._shown_at, self._dirty = time.monotonic(), self._terminal
-            print(
-                f"\r{text()}\033[K" if self._terminal else f"{text()}\n", end="", file=sys.stderr, flush=True
-            )
+            print(f"\r{text()}\033[K" if self._terminal else f"{text()}\n", end="", file=sys.stderr, flush=True)
 
-    def __enter__(self) -> "StatusLine":
+    def __enter__(self: _Line) -> _Line:
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -10,7 +10,7 @@ from otfsmfic.waveform.constellation import Constellation
 from otfsmfic.waveform.grid import Grid
 from otfsmfic.waveform.transform import to_delay_doppler, to_time
 
-NOISE_FLOOR = 1e-5  # relative to the channel's gain: single precision supports no less
+NOISE_FLOOR = 1e-6  # relative to the channel's gain: single precision supports no less
 SURE = 0.99  # 1 - varrho: a symbol whose best point is this probable counts toward theta
 
 

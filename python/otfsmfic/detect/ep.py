@@ -16,6 +16,9 @@ from otfsmfic.waveform.transform import to_delay_doppler, to_time
 # How much more precise than the noise a site may get in the first sweeps, and from then on.
 # Holding back early certainty lets later sweeps undo wrong decisions.
 _SITE_LIMITS = (1.0, 3.0, 10.0)
+# With less noise than this, errors come from the channel's nulls, which the variances describe poorly.
+# Sites then start at this precision and only double, and a sweep that becomes sure is checked by another.
+_QUIET_NOISE, _QUIET_SITE_PRECISION = 1e-3, 300.0
 _UNDAMPED_SWEEPS = 5
 _DAMPING = 0.7
 # The means have settled when their squared movement in a sweep is below these shares of their variance
@@ -53,17 +56,20 @@ class ExpectationPropagation:
         known = (frame.known.mask, frame.known.values) if frame.known else (None, None)
         self._sweeper.load(frame.y, frame.taps, frame.gain**-0.5, *known)
         noise = max(frame.noise_var / frame.gain, NOISE_FLOOR)
-        trace, site_variance = [], 1.0
+        trace, site_variance, was_sure, quiet = [], 1.0, True, noise < _QUIET_NOISE
         for sweep in range(self._setup.iterations):
             damping = 1.0 if self._feedback and sweep < _UNDAMPED_SWEEPS else _DAMPING
             limit = _SITE_LIMITS[min(sweep, len(_SITE_LIMITS) - 1)]
+            if quiet:
+                limit = min(limit, noise * _QUIET_SITE_PRECISION * 2.0 ** min(sweep, 30))
             run_in = self._run_in(len(frame.taps) - 1, site_variance / noise)
             report = self._sweeper.sweep(noise, damping, limit, self._feedback, run_in)
             theta, movement, variance, site_variance = report
             if self._setup.trace:
                 trace.append(self._belief(theta, sweep))
             calm = (damping**2 if self._feedback else _PARALLEL_CALM) * (_SETTLED * variance + self._still)
-            converged = self._linear or theta == 1 or movement < calm
+            converged = self._linear or (theta == 1 and (was_sure or not quiet)) or movement < calm
+            was_sure = theta == 1
             if converged:
                 break
         return Outcome(self._belief(theta, sweep), sweep + 1, converged, trace)

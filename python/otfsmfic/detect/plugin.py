@@ -12,11 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from otfsmfic._checks import complex_array, mean_power
-from otfsmfic.channel.taps import apply_taps
 from otfsmfic.detect.engine import Belief, Observation, Outcome, Setup
 from otfsmfic.waveform.constellation import Constellation
 from otfsmfic.waveform.grid import Grid
-from otfsmfic.waveform.transform import to_delay_doppler, to_time
 
 
 class CustomDetector(Protocol):
@@ -66,9 +64,7 @@ class PluginEngine:
 
     def __call__(self, frame: Observation) -> Outcome:
         y = frame.without_known(self._grid)
-        answer = self._detector.detect(
-            y, frame.taps.copy(), frame.noise_var
-        )  # copies: others share the frame
+        answer = self._detector.detect(y, frame.taps.copy(), frame.noise_var)  # copies: others share the frame
         who = f"{type(self._detector).__name__}.detect"
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise ValueError(f"{who} must return (estimates, variance)")

@@ -56,9 +56,7 @@ class Aligner:
         self._templates = (layout.preamble.conj()[:, None] * turns * 2 / length).astype(np.complex64)
         self._quiet = out_of_band(profile.N + 1).astype(np.complex64)
 
-    def align(
-        self, samples: np.ndarray, first: int, sighting: Sighting, tracked: float | None
-    ) -> Aligned | None:
+    def align(self, samples: np.ndarray, first: int, sighting: Sighting, tracked: float | None) -> Aligned | None:
         """None if the pilot is not there. ``samples`` start at ``first``; ``tracked`` is a recent offset."""
         samples = samples.conj() if sighting.inverted else samples
         dc, step = complex(samples.sum()) / samples.size, self._step
@@ -80,14 +78,10 @@ class Aligner:
         turn = complex(np.vdot(taps[:-1], taps[1:]))
         if abs(turn) <= self._least_coherence * strength.sum():
             return None
-        offset = self._whole_offset(
-            symbols, sighting.offset, cmath.phase(turn) / (2 * math.pi * self._M), tracked
-        )
+        offset = self._whole_offset(symbols, sighting.offset, cmath.phase(turn) / (2 * math.pi * self._M), tracked)
 
         whole, phase = divmod(round(timing * step * _PHASES), step * _PHASES)
-        symbols = _native.kernels.downconvert(
-            samples, dc, offset / step, self._filters[phase : phase + 1], step
-        )[0]
+        symbols = _native.kernels.downconvert(samples, dc, offset / step, self._filters[phase : phase + 1], step)[0]
         slots = self._slots(symbols, start + whole) * np.float32(power**-0.5)
         self._remove_dc(slots, offset)
         centroid = float(strength @ np.arange(strength.size) / strength.sum())
@@ -105,9 +99,7 @@ class Aligner:
         windows = delayed_copies(symbols[: length + delays], delays, length).copy()
         templates, half = self._templates * turns[:, None], length // 2
         # Only the right offset lines up the two chirps' delay profiles. Their phases differ in fast fading.
-        scores = abs((windows[:, :half] @ templates[:half]) * (windows[:, half:] @ templates[half:])).sum(
-            axis=0
-        )
+        scores = abs((windows[:, :half] @ templates[:half]) * (windows[:, half:] @ templates[half:])).sum(axis=0)
         offsets = rough + fine + _CYCLES / self._M
         if tracked is not None:  # decides only when the preamble was in a fade
             scores += _TRACKING_BONUS * (abs(offsets - tracked) < 0.5 / self._M)

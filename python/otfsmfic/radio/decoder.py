@@ -27,9 +27,7 @@ class DecodedFrame:
 def soft_symbols(llr: np.ndarray, modulation: str) -> tuple[np.ndarray, np.ndarray]:
     """Each symbol's mean and variance, if its label bits are independent with these LLRs."""
     alphabet = constellation(modulation)
-    logs = llr.reshape(-1, alphabet.bits_per_symbol).clip(-10, 10) @ (0.5 - alphabet._label_bits.T).astype(
-        np.float32
-    )
+    logs = llr.reshape(-1, alphabet.bits_per_symbol).clip(-10, 10) @ (0.5 - alphabet._label_bits.T).astype(np.float32)
     points = alphabet.points
     moments = np.array([np.ones(points.size), points.real, points.imag, abs(points) ** 2], np.float32)
     mass, real, imaginary, energy = moments @ np.exp(logs).T
@@ -56,9 +54,7 @@ class FrameDecoder:
             if crc_ok or attempt == self._refinements:
                 break
             means, variances = layout.known_symbols(header), np.zeros(layout.grid.size, np.float32)
-            means[layout.payload_index], variances[layout.payload_index] = soft_symbols(
-                decoded.llr, header.modulation
-            )
+            means[layout.payload_index], variances[layout.payload_index] = soft_symbols(decoded.llr, header.modulation)
             estimate = self._estimator.refine(slots, means, variances)
             y = to_delay_doppler(slots[1:].ravel(), layout.grid)
             demodulated = self._detector.detect(y, estimate.taps, estimate.info.noise_var, header)

@@ -73,18 +73,14 @@ class FrameDetector:
             self._detectors[modulation] = Detector(self._name, self._layout.grid, alphabet, self._iterations)
         return self._detectors[modulation]
 
-    def detect(
-        self, y: np.ndarray, taps: np.ndarray, noise_var: float, header: Header | None = None
-    ) -> Demodulated:
+    def detect(self, y: np.ndarray, taps: np.ndarray, noise_var: float, header: Header | None = None) -> Demodulated:
         """``y`` is the received grid ``(M*N,)``. A ``header`` that is already decoded is not read again."""
         try:
             header = header or self._reader.read(y, taps, noise_var)
         except ValueError as error:
             return Demodulated(other_version=isinstance(error, OtherVersionError))
         detector = self._detector(header.modulation)
-        outcome = detector._run(
-            y, taps, noise_var, Known(self._layout.is_known, self._layout.known_symbols(header))
-        )
+        outcome = detector._run(y, taps, noise_var, Known(self._layout.is_known, self._layout.known_symbols(header)))
         belief = outcome.belief.take(self._layout.payload_index)
         labels, llr = belief.decide(detector.constellation)
         errors = belief.mean - detector.constellation.points.take(labels)

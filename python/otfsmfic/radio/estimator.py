@@ -131,7 +131,5 @@ class Estimator:
         radians = math.sqrt(float(np.vdot(slopes, slopes).real) / total)
         rate = self._profile.symbol_rate
         snr_db = 10 * math.log10(total / (self._profile.N + 1) / fit.noise)
-        info = ChannelInfo(
-            fit.noise + fit.error, snr_db, delay_variance**0.5 / rate, radians * rate / math.tau
-        )
+        info = ChannelInfo(fit.noise + fit.error, snr_db, delay_variance**0.5 / rate, radians * rate / math.tau)
         return Estimate(_native.kernels.basis_taps(coefficients, fit.basis.in_frame), info)

@@ -2,7 +2,7 @@
 
 A carrier offset moves the two correlation peaks in opposite directions but hardly lowers them. So one pass
 gives the time and the offset, and chirps in the other order reveal an inverted spectrum. The scores are
-correlation coefficients, which no gain, tone or impulse can raise.
+correlation coefficients, which no gain, DC, tone or impulse can raise.
 """
 
 from dataclasses import dataclass
@@ -33,9 +33,7 @@ class PreambleSearch:
     def __init__(self, layout: Layout) -> None:
         self._chirp, self._step = layout.chirp, layout.profile.samples_per_symbol
         step, length = self._step, layout.chirp.size
-        times = (
-            np.arange((2 * PULSE_HALF_SPAN + 1) * step) - np.arange(step)[:, None]
-        ) / step - PULSE_HALF_SPAN
+        times = (np.arange((2 * PULSE_HALF_SPAN + 1) * step) - np.arange(step)[:, None]) / step - PULSE_HALF_SPAN
         self._filters = root_raised_cosine(times, layout.profile.rolloff).astype(np.float32)
         reach = round(2 * MAX_OFFSET * length * step) + 1
         self._second = length * step + np.arange(-reach, reach + 1)
@@ -48,8 +46,7 @@ class PreambleSearch:
 
     def search(self, samples: np.ndarray, first: int) -> list[Sighting]:
         """The preambles between the margin and the lookahead of ``samples``, which start at ``first``."""
-        dc = complex(samples.sum()) / samples.size
-        phases = _native.kernels.downconvert(samples, dc, 0, self._filters, self._step)
+        phases = _native.kernels.downconvert(samples, 0, 0, self._filters, self._step)
         scores = _native.kernels.match_chirps(phases, self._chirp)
         count = samples.size - self.margin - self.lookahead
         length = self._chirp.size

@@ -53,9 +53,5 @@ class Receiver:
     def _decode(self, frame: SyncedFrame) -> FrameReport:
         estimate = self._estimator.estimate(frame.slots)
         y = to_delay_doppler(frame.slots[1:].ravel(), self._grid)
-        decoded = self._decoder.decode(
-            frame.slots, self._detector.detect(y, estimate.taps, estimate.info.noise_var)
-        )
-        return self._tally.add(
-            frame.info, estimate.info, delay_doppler_map(estimate.taps, self._grid), decoded
-        )
+        decoded = self._decoder.decode(frame.slots, self._detector.detect(y, estimate.taps, estimate.info.noise_var))
+        return self._tally.add(frame.info, estimate.info, delay_doppler_map(estimate.taps, self._grid), decoded)

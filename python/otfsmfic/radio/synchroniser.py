@@ -52,18 +52,14 @@ class ClockMeter:
         self._sums += (1, x, y, x * x, x * y)
         count, sx, sy, sxx, sxy = self._sums.tolist()
         spread = count * sxx - sx * sx
-        return (
-            1e6 * (count * sxy - sx * sy) / spread / self._period
-            if count >= _CLOCK_FRAMES and spread
-            else math.nan
-        )
+        return 1e6 * (count * sxy - sx * sy) / spread / self._period if count >= _CLOCK_FRAMES and spread else math.nan
 
 
 class Synchroniser:
     """Searches every sample for a preamble, so a gap costs only the frames that it touches.
 
-    Where the next frame is due but its preamble has faded, the pilot alone decides. The work is done in
-    stretches fixed in the stream, so the result does not depend on how the input is cut.
+    Where frames come back to back and the next is due but its preamble has faded, the pilot alone decides.
+    The work is done in stretches fixed in the stream, so the result does not depend on how the input is cut.
     """
 
     def __init__(self, profile: Profile) -> None:
@@ -72,9 +68,7 @@ class Synchroniser:
         self._search, self._aligner = PreambleSearch(layout), Aligner(layout)
         # A frame's last sample must find its preamble already searched, or the last frame would wait.
         self._stretch = self._aligner.after - self._search.lookahead - 2 * self._search.echo
-        self._keep = (
-            self._search.margin + self._aligner.before + layout.preamble.size * profile.samples_per_symbol
-        )
+        self._keep = self._search.margin + self._aligner.before + layout.preamble.size * profile.samples_per_symbol
         self._buffer, self._first = np.zeros(self._keep, np.complex64), -self._keep
         self._arrivals: list[np.ndarray] = []
         self.samples = self._searched = 0
@@ -135,7 +129,7 @@ class Synchroniser:
         last, echo = self._last, self._search.echo
         since = sighting.position - last.position if last else math.inf
         overlaps = not predicted and since < self._period - echo
-        if since < echo or (overlaps and sighting.score < _OVERLAP_THRESHOLD):
+        if since < echo or (overlaps and last and sighting.score < min(_OVERLAP_THRESHOLD, last.score)):
             return None
         recent = last and since < _TRACKING_FRAMES * self._period and last.inverted == sighting.inverted
         first = round(sighting.position) - self._aligner.before
@@ -146,7 +140,8 @@ class Synchroniser:
         self._last = Sighting(aligned.position, aligned.offset, sighting.inverted, sighting.score)
         self._unseen = self._unseen + 1 if predicted else 0
         following = Sighting(aligned.position + self._period, aligned.offset, sighting.inverted, 0.0)
-        self._due = following if self._unseen < _MOST_UNSEEN else None
+        in_a_run = abs(since - self._period) < echo
+        self._due = following if in_a_run and self._unseen < _MOST_UNSEEN else None
         return SyncedFrame(aligned.slots, self._info(aligned, sighting.inverted))
 
     def _info(self, aligned: Aligned, inverted: bool) -> SyncInfo:

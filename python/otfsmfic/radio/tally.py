@@ -40,11 +40,7 @@ class FrameReport:
 
     def figures(self) -> dict[str, Any]:
         """The plain numbers and names, without the packet and the arrays."""
-        return {
-            key: value
-            for key, value in vars(self).items()
-            if key not in ("packet", "estimates", "delay_doppler")
-        }
+        return {key: value for key, value in vars(self).items() if key not in ("packet", "estimates", "delay_doppler")}
 
 
 @dataclass
@@ -81,9 +77,7 @@ class Tally:
         self._layout, self._reassembler = layout_of(profile), Reassembler()
         self._expected: int | None = None
 
-    def add(
-        self, sync: SyncInfo, channel: ChannelInfo, delay_doppler: np.ndarray, frame: DecodedFrame
-    ) -> FrameReport:
+    def add(self, sync: SyncInfo, channel: ChannelInfo, delay_doppler: np.ndarray, frame: DecodedFrame) -> FrameReport:
         demodulated, header = frame.demodulated, frame.demodulated.header
         self.counters.frames_found += 1
         self.counters.bad_headers += header is None
@@ -130,6 +124,4 @@ class Tally:
         counters.uncoded_bits += labels.size
         counters.uncoded_errors += int(np.count_nonzero(labels != (frame.demodulated.llr < 0)))
         counters.coded_bits += 8 * len(sent)
-        counters.coded_errors += (
-            int.from_bytes(sent, "big") ^ int.from_bytes(frame.payload, "big")
-        ).bit_count()
+        counters.coded_errors += (int.from_bytes(sent, "big") ^ int.from_bytes(frame.payload, "big")).bit_count()

@@ -28,9 +28,7 @@ class Shaper:
 
     def shape(self, symbols: np.ndarray) -> np.ndarray:
         """``(M*N,)`` to ``(frame_samples,)`` complex64."""
-        frame = np.concatenate(
-            [self._lead, modulate(symbols, self._layout.grid), self._tail], dtype=np.complex64
-        )
+        frame = np.concatenate([self._lead, modulate(symbols, self._layout.grid), self._tail], dtype=np.complex64)
         samples = _native.kernels.downconvert(frame, 0, 0, self._filters, 1).T.ravel()
         # A receiver takes each frame's gain from its own pilot, so a rare high peak costs only level.
         peak = abs(samples).max()
@@ -46,9 +44,7 @@ class Transmitter:
 
     def transmit(self, packet: bytes) -> np.ndarray:
         """The samples of one packet of 1 byte to 64 KiB."""
-        return np.concatenate(
-            [self._shaper.shape(frame) for frame in self._framer.frames(checked_packet(packet))]
-        )
+        return np.concatenate([self._shaper.shape(frame) for frame in self._framer.frames(checked_packet(packet))])
 
     def test_pattern(self, frames: int = 1) -> np.ndarray:
         """The samples of frames whose content a receiver can work out, and so measure BER on."""

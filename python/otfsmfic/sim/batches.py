@@ -56,9 +56,7 @@ def run_batch(experiment: Experiment, number: int, curves: Sequence[Curve]) -> B
         # Every speed starts the same streams, and so has the same bits, gains, angles and noise.
         streams = [np.random.default_rng([experiment.seed, number, stream]) for stream in range(3)]
         part = {curve: counts for curve, counts in batch.items() if curve[0] == speed}
-        (_run_modem if experiment.profile else _run_link)(
-            experiment, experiment.speed[speed], frames, streams, part
-        )
+        (_run_modem if experiment.profile else _run_link)(experiment, experiment.speed[speed], frames, streams, part)
     return batch
 
 
@@ -118,10 +116,6 @@ def _run_modem(experiment: Experiment, speed: float, frames: int, streams: list,
                 reports = receiver.receive(signal + noise * level)
                 counts.seconds += time.perf_counter() - start
                 measured = receiver.counters.coded_bits > before.coded_bits
-                errors = (
-                    receiver.counters.coded_errors - before.coded_errors
-                    if measured
-                    else 4 * profile.frame_bytes
-                )
+                errors = receiver.counters.coded_errors - before.coded_errors if measured else 4 * profile.frame_bytes
                 good = any(report.crc_ok for report in reports)
                 counts.add_frame(errors, sum(report.iterations for report in reports), failed=not good)

@@ -14,9 +14,7 @@ def row_gains(taps: np.ndarray, grid: Grid) -> np.ndarray:
     parts = taps.view(taps.real.dtype).reshape(len(taps), grid.N, 2 * grid.M)
     squares = np.einsum("lnm,lnm->lm", parts, parts)
     lags = np.arange(len(taps))[:, None]
-    return (squares[:, ::2] + squares[:, 1::2])[lags, (np.arange(grid.M) + lags) % grid.M].sum(
-        axis=0
-    ) / grid.N
+    return (squares[:, ::2] + squares[:, 1::2])[lags, (np.arange(grid.M) + lags) % grid.M].sum(axis=0) / grid.N
 
 
 def awgn_ber(alphabet: Constellation, snr: np.ndarray) -> np.ndarray:

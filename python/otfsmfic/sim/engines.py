@@ -30,9 +30,7 @@ class Engine:
     slots: Callable[[], int]  # how many batches to keep in flight
 
 
-def open_engine(
-    experiment: Experiment, workers: int | None, scheduler: str | None
-) -> AbstractContextManager[Engine]:
+def open_engine(experiment: Experiment, workers: int | None, scheduler: str | None) -> AbstractContextManager[Engine]:
     if scheduler:
         return _on_dask(experiment, scheduler)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -82,9 +80,7 @@ def _in_processes(experiment: Experiment, count: int) -> Iterator[Engine]:
     abandoned = context.Event()
     with ProcessPoolExecutor(count, context, _start_worker, (experiment, os.getpid(), abandoned)) as pool:
         try:
-            yield Engine(
-                lambda number, curves: pool.submit(_run_in_worker, number, curves), lambda: 2 * count
-            )
+            yield Engine(lambda number, curves: pool.submit(_run_in_worker, number, curves), lambda: 2 * count)
         except BaseException:
             abandoned.set()  # or an interrupt would wait for the slowest batch
             raise

@@ -29,7 +29,8 @@ Curve = tuple[int, int, int]  # indices of a speed, an SNR and a detector: what 
 def _listed(value: Any) -> list[Any]:
     if isinstance(value, str):
         return [part.strip() for part in value.split(",") if part.strip()]
-    return list(value) if isinstance(value, Iterable) and np.ndim(value) else [value]  # type: ignore[arg-type]
+    plain = value.tolist() if isinstance(value, np.ndarray) else value
+    return list(plain) if isinstance(plain, Iterable) and not isinstance(plain, dict) else [plain]
 
 
 def _expanded(text: str, what: str) -> list[float]:
@@ -123,9 +124,7 @@ class Experiment:
         if self.constellation is not None:
             self._set(constellation=_constellation(self.constellation))
         if self.profile is not None:
-            profile = (
-                Profile._from(self.profile) if isinstance(self.profile, dict) else Profile.load(self.profile)
-            )
+            profile = Profile._from(self.profile) if isinstance(self.profile, dict) else Profile.load(self.profile)
             spacing = profile.symbol_rate / profile.M
             link = {
                 "M": profile.M,
@@ -149,9 +148,7 @@ class Experiment:
         try:
             settings = with_known_keys(table, ["version", *KEYS])
             if (version := settings.pop("version", EXPERIMENT_VERSION)) != EXPERIMENT_VERSION:
-                raise ValueError(
-                    f"this release reads experiments of version {EXPERIMENT_VERSION}, not {version!r}"
-                )
+                raise ValueError(f"this release reads experiments of version {EXPERIMENT_VERSION}, not {version!r}")
             for key in settings.keys() & {"detector", "profile"}:
                 values = [_beside(Path(path), value) for value in _listed(settings[key])]
                 settings[key] = values if key == "detector" else _beside(Path(path), settings[key])
@@ -169,9 +166,7 @@ class Experiment:
 
     @property
     def _curves(self) -> list[Curve]:
-        return list(
-            itertools.product(range(len(self.speed)), range(len(self.snr)), range(len(self.detector)))
-        )
+        return list(itertools.product(range(len(self.speed)), range(len(self.snr)), range(len(self.detector))))
 
     def _model(self, speed: float) -> ChannelModel:
         radio: tuple[Any, ...] = (self.carrier_hz, self.spacing_hz, self.delay_spread_ns, self.paths)

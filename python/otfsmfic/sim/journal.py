@@ -60,9 +60,7 @@ class Journal:
         self._file.truncate(end)
 
     def add(self, number: int, batch: Batch) -> None:
-        entries = [
-            (curve, [list(vars(counts).values()) for counts in points]) for curve, points in batch.items()
-        ]
+        entries = [(curve, [list(vars(counts).values()) for counts in points]) for curve, points in batch.items()]
         self._write([number, entries])
 
     def _write(self, value: Any) -> None:

@@ -27,9 +27,7 @@ class Ledger:
 
     def __init__(self, experiment: Experiment) -> None:
         self._experiment = experiment
-        self.totals: Batch = {
-            curve: [Counts() for _ in experiment.iterations] for curve in experiment._curves
-        }
+        self.totals: Batch = {curve: [Counts() for _ in experiment.iterations] for curve in experiment._curves}
         self.open: list[Curve] = list(self.totals)
         self.added = 0
         self.early: dict[int, Batch] = {}
@@ -57,11 +55,7 @@ class Ledger:
 
 def _work(engine: Engine, ledger: Ledger, total: int, record: Callable[[int, Batch], None]) -> None:
     flying: dict[Future[Batch], int] = {}
-    waiting = (
-        number
-        for number in range(ledger.added, total)
-        if number >= ledger.added and number not in ledger.early
-    )
+    waiting = (number for number in range(ledger.added, total) if number >= ledger.added and number not in ledger.early)
     slots, checked = 0, -_SLOT_CHECK_SECONDS
     while ledger.open:
         if time.monotonic() > checked + _SLOT_CHECK_SECONDS:

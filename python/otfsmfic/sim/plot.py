@@ -58,17 +58,13 @@ def _draw(axes: Axes, rows: list[Row], x: str) -> None:
         }
         key_line(name.rpartition(":")[2], **style)
         for case, dash in cases:
-            curve = [
-                row for row in rows if row["detector"] == name and tuple(row[key] for key in others) == case
-            ]
+            curve = [row for row in rows if row["detector"] == name and tuple(row[key] for key in others) == case]
             _draw_curve(axes, sorted(curve, key=lambda row: row[x]), x, style | {"linestyle": dash})
 
     bounded = sorted((row for row in rows if row["bound_ber"]), key=lambda row: row["frames"])
     for case, dash in cases:
         bound = {row[x]: row["bound_ber"] for row in bounded if tuple(row[key] for key in others) == case}
-        axes.plot(
-            sorted(bound), [bound[at] for at in sorted(bound)], color="black", linestyle=dash, linewidth=0.7
-        )
+        axes.plot(sorted(bound), [bound[at] for at in sorted(bound)], color="black", linestyle=dash, linewidth=0.7)
     if bounded:
         key_line("matched-filter bound", color="black", linewidth=0.7)
     if not all(row["errors"] for row in rows):

@@ -88,9 +88,7 @@ class Results:
             if document["format"] != RESULTS_FORMAT:
                 raise KeyError("format")
             if document["version"] != RESULTS_VERSION:
-                raise ValueError(
-                    f"it has version {document['version']!r}, and this release reads {RESULTS_VERSION}"
-                )
+                raise ValueError(f"it has version {document['version']!r}, and this release reads {RESULTS_VERSION}")
             rows = [{column: _checked(column, row[column]) for column in COLUMNS} for row in document["rows"]]
             return Results(dict(document["settings"]), rows, str(document["software"]))
         except (KeyError, TypeError, ValueError, RecursionError) as error:
@@ -127,19 +125,13 @@ class Results:
         head = ("detector", "km/h", "max it", "Es/N0", "Eb/N0", "frames", "errors", "BER", "95% interval")
         table = [(*head, "bound", "FER", "mean it", "Mbit/s"), *map(_cells, self.rows)]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        return "\n".join(
-            "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]) for line in table
-        )
+        return "\n".join("  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]) for line in table)
 
 
 def _checked(column: str, value: Any) -> Any:
     if value is None and column in ("bound_ber", "bits_per_second"):
         return value
-    if (
-        isinstance(value, str)
-        if column == "detector"
-        else isinstance(value, int | float) and abs(value) < 1e100
-    ):
+    if isinstance(value, str) if column == "detector" else isinstance(value, int | float) and abs(value) < 1e100:
         return value
     raise KeyError(column)
 

@@ -85,9 +85,7 @@ class Constellation:
             raise ValueError("bits must be 0 or 1")
         labels = self._labels(array)
         if labels.size and labels.max() >= self.points.size:
-            raise ValueError(
-                f"the label {labels.max()} has no point in a constellation of {self.points.size}"
-            )
+            raise ValueError(f"the label {labels.max()} has no point in a constellation of {self.points.size}")
         return self.points[labels]
 
     def bits(self, symbols: ArrayLike) -> np.ndarray:

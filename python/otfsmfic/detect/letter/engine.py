@@ -22,9 +22,7 @@ def _on_whole_grid(belief: Belief, unknown: np.ndarray) -> Belief:
 
 class MessagePassing:
     def __init__(self, setup: Setup, kind: type[Model], rule: Rule, schedule: Schedule) -> None:
-        check_memory(
-            setup.grid.size * (setup.grid.size if kind is UnitaryModel else setup.grid.N), setup.grid
-        )
+        check_memory(setup.grid.size * (setup.grid.size if kind is UnitaryModel else setup.grid.N), setup.grid)
         self._setup, self._kind, self._rule, self._schedule = setup, kind, rule, schedule
         self._model: Model | None = None  # holding it keeps the decomposition for the next frame
 
@@ -34,9 +32,7 @@ class MessagePassing:
         model = self._model = shared_model(self._kind, setup.grid, frame.taps * scale, unknown)
         observed = model.observe(frame.without_known(setup.grid) * scale)
         noise = max(frame.noise_var / frame.gain, NOISE_FLOOR)
-        beliefs = self._schedule(
-            lambda: Messages(model, observed, noise, setup.constellation, self._rule), setup
-        )
+        beliefs = self._schedule(lambda: Messages(model, observed, noise, setup.constellation, self._rule), setup)
 
         best, trace = None, []
         for iteration in range(1, setup.iterations + 1):  # noqa: B007

@@ -10,9 +10,7 @@ from otfsmfic.detect.letter.messages import Messages
 Schedule = Callable[[Callable[[], Messages], Setup], Iterator[Belief]]
 
 
-def _belief(
-    likelihood: np.ndarray, confidence: np.ndarray, probabilities: np.ndarray | None = None
-) -> Belief:
+def _belief(likelihood: np.ndarray, confidence: np.ndarray, probabilities: np.ndarray | None = None) -> Belief:
     variance = 1 / np.maximum(likelihood[2], np.float32(1e-12))
     mean = (likelihood[0] + 1j * likelihood[1]) * variance
     return Belief(mean, variance, float(np.mean(confidence >= SURE)), probabilities)

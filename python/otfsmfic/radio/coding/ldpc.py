@@ -9,9 +9,7 @@ from otfsmfic import _native
 
 MAX_BITS = {1: 8448, 2: 3840}  # by base graph
 _LIFT_SETS = (2, 3, 5, 7, 9, 11, 13, 15)
-_LIFTS = sorted(
-    (base << j, index) for index, base in enumerate(_LIFT_SETS) for j in range(8) if base << j <= 384
-)
+_LIFTS = sorted((base << j, index) for index, base in enumerate(_LIFT_SETS) for j in range(8) if base << j <= 384)
 _CORE_ROWS = 4
 _CERTAIN = 1e3  # the LLR of a filler bit
 _MAX_LLR = 30.0  # no detector is really surer, and a wrong bit must stay correctable
@@ -52,22 +50,16 @@ class LdpcCode:
         self._column = np.ascontiguousarray(graph[:, 1])
         self._shift = (graph[:, 2 + lift_set] % self.lift).astype(np.int32)
         # (edges, lift): the bit that each check reads
-        self._reads = (
-            self._column[:, None] * self.lift + (np.arange(self.lift) + self._shift[:, None]) % self.lift
-        )
+        self._reads = self._column[:, None] * self.lift + (np.arange(self.lift) + self._shift[:, None]) % self.lift
         # In the sum of the core rows, all parity cancels but one of the three shifts of the first column.
         edges = np.flatnonzero(self._column[: self._row_start[_CORE_ROWS]] == self._systematic)
         shifts = self._shift[edges].tolist()
-        self._unpaired = next(
-            edge for edge, shift in zip(edges, shifts, strict=True) if shifts.count(shift) % 2
-        )
+        self._unpaired = next(edge for edge, shift in zip(edges, shifts, strict=True) if shifts.count(shift) % 2)
 
     def _checks(self, word: np.ndarray, first: int, last: int) -> np.ndarray:
         """``(last - first, lift)`` parities of those rows."""
         starts = self._row_start[first : last + 1]
-        return np.bitwise_xor.reduceat(
-            word.take(self._reads[starts[0] : starts[-1]]), starts[:-1] - starts[0]
-        )
+        return np.bitwise_xor.reduceat(word.take(self._reads[starts[0] : starts[-1]]), starts[:-1] - starts[0])
 
     def encode(self, bits: np.ndarray) -> np.ndarray:
         """``(bits,)`` uint8 to ``(length,)``."""

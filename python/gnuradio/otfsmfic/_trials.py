@@ -1,0 +1,74 @@
+"""Whole flowgraphs that run to an end, for the demo, the tests and the benchmarks."""
+
+import io
+import time
+from dataclasses import dataclass
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr, otfsmfic
+
+import otfsmfic as otfs
+from gnuradio.otfsmfic._messages import symbol, to_pmt
+from gnuradio.otfsmfic._stock_channel import Impairments, fading, radio
+from otfsmfic.radio.transfer import FileAssembler, file_packets
+from otfsmfic.radio.transmitter import RMS_LEVEL
+
+_DISTINCT_FRAMES = 16
+
+
+@dataclass(frozen=True)
+class LinkTrial:
+    ber: float
+    frames: int
+    seconds: float
+
+
+def run_link(detector: str, grid: otfs.Grid, frames: int, snr_db: float = 20.0, seed: int = 1) -> LinkTrial:
+    """16QAM over the letter's channel, which is new in every frame."""
+    top, meter, frame_bits = gr.top_block(), otfsmfic.ber_meter(), 4 * grid.size
+    bits = np.random.default_rng(seed).integers(0, 2, _DISTINCT_FRAMES * frame_bits).tolist()
+    head, deciding = blocks.head(1, frames * frame_bits), otfsmfic.detector(detector, grid)
+    top.connect(blocks.vector_source_b(bits, True), head, meter)
+    air = (otfsmfic.modulator(grid, "16qam"), otfsmfic.channel(grid, "letter", snr_db, seed=seed))
+    top.connect(head, *air, otfsmfic.demodulator(grid), deciding, (meter, 1))
+    start = time.perf_counter()
+    top.run()
+    return LinkTrial(meter.ber, deciding.frames, time.perf_counter() - start)
+
+
+def post_packets(transmitter: otfsmfic.transmitter, packets: list[bytes]) -> None:
+    """Queues the packets, and then tells the transmitter that no more will come."""
+    framer = transmitter._framer.to_basic_block()
+    for packet in packets:
+        framer._post(symbol("pdus"), pmt.cons(pmt.make_dict(), to_pmt(packet)))
+    framer._post(symbol("system"), pmt.cons(symbol("done"), pmt.from_long(1)))
+
+
+def stored_packets(store: blocks.message_debug) -> list[bytes]:
+    return [bytes(pmt.u8vector_elements(pmt.cdr(store.get_message(n)))) for n in range(store.num_messages())]
+
+
+def hard_channel(profile: otfs.Profile, snr_db: float, speed_kmh: float, seed: int = 1) -> list:
+    """EVA, noise and every impairment at once."""
+    noise = RMS_LEVEL * (profile.samples_per_symbol * 10 ** (-snr_db / 10)) ** 0.5
+    return [
+        fading(profile.sample_rate, speed_kmh, seed),
+        *radio(profile.sample_rate, RMS_LEVEL, noise, Impairments(), seed),
+    ]
+
+
+def send_file(data: bytes, snr_db: float, speed_kmh: float, seed: int = 1) -> tuple[bytes | None, otfs.Counters]:
+    """What arrives through the hard channel, or None if that is not whole."""
+    top, store = gr.top_block(), blocks.message_debug()
+    transmitter, receiver = otfsmfic.transmitter(queue_bytes=2 * len(data) + 1000), otfsmfic.receiver()
+    top.connect(transmitter, *hard_channel(transmitter.profile, snr_db, speed_kmh, seed), receiver)
+    top.msg_connect(receiver, "pdus", store, "store")
+    top.start()
+    post_packets(transmitter, list(file_packets(io.BytesIO(data), transmitter.profile)))
+    top.wait()
+    copy = io.BytesIO()
+    assembler = FileAssembler(lambda offset, piece: (copy.seek(offset), copy.write(piece)))
+    for packet in stored_packets(store):
+        assembler.add(packet)
+    return copy.getvalue() if assembler.whole else None, receiver.counters

@@ -1,0 +1,55 @@
+"""Where ``rx`` puts the file."""
+
+import os
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO
+
+from otfsmfic._files import naming
+from otfsmfic.radio.transfer import FileAssembler
+
+
+def check_writable(name: str | None) -> None:
+    """Fails now, and not after a transmission that cannot be had again."""
+    if name is not None and name != "-":
+        path = Path(name)
+        if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise ValueError(f"{name} cannot be written: it is a folder, or its folder is missing or read-only")
+
+
+class FileOutput:
+    """Opens the file at the first byte, so that hearing nothing leaves an existing one alone.
+
+    In a file, missing bytes are zeros. In a pipe they are left out.
+    """
+
+    def __init__(self, name: str | None, stack: ExitStack) -> None:
+        check_writable(name)
+        self._name = name
+        stack.callback(self._close)
+        self._stream: IO[bytes] | None = None
+        self._in_order = name == "-" or (name is not None and os.path.exists(name) and not os.path.isfile(name))
+        self.assembler = FileAssembler(self._write, self._in_order)
+
+    def _write(self, offset: int, data: bytes) -> None:
+        if self._name is None:
+            return
+        with naming(self._name):
+            if self._stream is None:
+                self._stream = sys.stdout.buffer if self._name == "-" else open(self._name, "wb")  # noqa: SIM115
+            if not self._in_order:
+                self._stream.seek(offset)
+            self._stream.write(data)
+            self._stream.flush()
+
+    def _close(self) -> None:
+        if self._stream and self._name != "-":
+            with naming(str(self._name)):
+                self._stream.close()
+
+    def finish(self) -> None:
+        if self.assembler.size == 0:
+            self._write(0, b"")
+        elif self._stream and self.assembler.size and not self._in_order:
+            self._stream.truncate(self.assembler.size)

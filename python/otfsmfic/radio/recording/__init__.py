@@ -1,0 +1,1 @@
+"""Sample files: raw, WAV and SigMF, read and written as streams."""

@@ -1,0 +1,51 @@
+"""How one complex sample is stored."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """I then Q, each a NumPy type such as ``<i2``. ``<i3`` is WAV's 24-bit integer."""
+
+    component: str
+
+    @property
+    def size(self) -> int:
+        """Bytes in a sample."""
+        return 2 * int(self.component[2:])
+
+    def _range(self) -> tuple[float, float]:
+        """The stored value of zero, and the distance from there to full scale."""
+        kind, half = self.component[1], 2.0 ** (4 * self.size - 1)
+        return (0.0, 1.0) if kind == "f" else (half - 0.5 if kind == "u" else 0.0, half)
+
+    def decode(self, raw: bytes) -> np.ndarray:
+        """Whole samples to complex64, with full scale at 1."""
+        if self.component == "<i3":
+            return Encoding("<i4").decode(
+                np.pad(np.frombuffer(raw, np.uint8).reshape(-1, 3), ((0, 0), (1, 0))).tobytes()
+            )
+        values, (zero, scale) = np.frombuffer(raw, self.component), self._range()
+        with np.errstate(all="ignore"):
+            return (values if scale == 1 else (values - zero) / scale).astype(np.float32).view(np.complex64)
+
+    def encode(self, samples: np.ndarray) -> bytes:
+        values, (zero, scale) = np.ascontiguousarray(samples, np.complex64).view(np.float32), self._range()
+        if scale != 1:
+            limits = np.iinfo(self.component)
+            values = np.rint(values * scale + zero).clip(limits.min, limits.max)
+        return values.astype(self.component).tobytes()
+
+
+RAW = {"cf32": Encoding("<f4"), "cs16": Encoding("<i2"), "cs8": Encoding("|i1"), "cu8": Encoding("|u1")}
+
+
+@dataclass(frozen=True)
+class Stored:
+    """What a container says about its samples. A span is the bytes to skip, then to read (None: the rest)."""
+
+    encoding: Encoding
+    sample_rate: float | None = None
+    spans: tuple[tuple[int, int | None], ...] = ((0, None),)
