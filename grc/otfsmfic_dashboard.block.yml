@@ -1,0 +1,41 @@
+id: otfsmfic_dashboard
+label: OTFS Dashboard
+category: '[OTFS]/Display'
+flags: [python]
+
+parameters:
+- id: title
+  label: Title
+  dtype: string
+  default: ''
+- id: keys
+  label: Rows
+  dtype: string
+  default: ''
+  hide: part
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  hide: part
+
+inputs:
+- id: in
+  domain: message
+  optional: false
+
+asserts:
+- ${ len(keys.split()) <= 40 }
+
+templates:
+  imports: from gnuradio import otfsmfic
+  make: |-
+    otfsmfic.dashboard(${title}, ${keys})
+    ${gui_hint() % ('self.' + str(id) + '.widget')}
+
+documentation: |
+  Shows the report of an OTFS Receiver or Detector and the figures of an OTFS BER Meter, with the
+  channel's delay-Doppler map. It needs a QT GUI flowgraph.
+
+  Rows picks and orders the figures by name, with spaces between. Empty shows all.
+
+file_format: 1

@@ -1,0 +1,82 @@
+id: otfsmfic_frame_detector
+label: OTFS Frame Detector
+category: '[OTFS]/Modem Stages'
+flags: [python]
+
+parameters:
+- id: profile
+  label: Profile
+  dtype: enum
+  default: default
+  options: [default, robust, fast, file]
+  option_labels: [default (16QAM 1/2), robust (QPSK 1/2), fast (64QAM 3/4), from a file]
+- id: profile_file
+  label: Profile file
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if profile == 'file' else 'all' }
+- id: M
+  label: The file's M
+  dtype: int
+  default: '64'
+  hide: ${ 'none' if profile == 'file' else 'all' }
+- id: N
+  label: The file's N
+  dtype: int
+  default: '32'
+  hide: ${ 'none' if profile == 'file' else 'all' }
+- id: max_delay
+  label: The file's max_delay
+  dtype: int
+  default: '9'
+  hide: ${ 'none' if profile == 'file' else 'all' }
+- id: detector
+  label: Detector
+  dtype: enum
+  default: ep-mfic
+  options: [ep-mfic, ep, lmmse, uamp-mfic, t-uamp-mfic, iw-uamp-mfic, uamp, amp, amp-mfic, gmp, gmp-mfic, custom]
+- id: plugin
+  label: Class
+  dtype: string
+  default: my_detector.py:MyDetector
+  hide: ${ 'none' if detector == 'custom' else 'all' }
+- id: iterations
+  label: Iterations
+  dtype: int
+  default: '20'
+
+inputs:
+- label: y
+  domain: stream
+  dtype: complex
+  vlen: ${ M * N if profile == 'file' else 2048 }
+- label: taps
+  domain: stream
+  dtype: complex
+  vlen: ${ (max_delay + 1) * M * N if profile == 'file' else 20480 }
+
+outputs:
+- label: llr
+  domain: stream
+  dtype: float
+  vlen: ${ 8 * (M - 2 * max_delay - 1 + -128 // N) * N if profile == 'file' else 10496 }
+- label: symbols
+  domain: stream
+  dtype: complex
+  vlen: ${ (M - 2 * max_delay - 1 + -128 // N) * N if profile == 'file' else 1312 }
+
+asserts:
+- ${ profile != 'file' or len(profile_file) > 0 }
+- ${ 1 <= iterations <= 1000 }
+
+templates:
+  imports: from gnuradio import otfsmfic
+  make: otfsmfic.frame_detector(${ profile_file if profile == 'file' else repr(str(profile)) }, ${ plugin if detector == 'custom' else repr(str(detector)) }, ${iterations})
+
+documentation: |
+  Decodes the header, and then detects the payload. It adds the otfs_header tag to llr.
+
+  A stage of the OTFS Receiver. Each item is one frame. With a profile file, copy its M, N and
+  max_delay here, so that Companion knows the vector lengths.
+
+file_format: 1

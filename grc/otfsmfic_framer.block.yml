@@ -1,0 +1,72 @@
+id: otfsmfic_framer
+label: OTFS Framer
+category: '[OTFS]/Modem Stages'
+flags: [python]
+
+parameters:
+- id: profile
+  label: Profile
+  dtype: enum
+  default: default
+  options: [default, robust, fast, file]
+  option_labels: [default (16QAM 1/2), robust (QPSK 1/2), fast (64QAM 3/4), from a file]
+- id: profile_file
+  label: Profile file
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if profile == 'file' else 'all' }
+- id: M
+  label: The file's M
+  dtype: int
+  default: '64'
+  hide: ${ 'none' if profile == 'file' else 'all' }
+- id: N
+  label: The file's N
+  dtype: int
+  default: '32'
+  hide: ${ 'none' if profile == 'file' else 'all' }
+- id: max_delay
+  label: The file's max_delay
+  dtype: int
+  default: '9'
+  hide: ${ 'none' if profile == 'file' else 'all' }
+- id: mode
+  label: When idle
+  dtype: enum
+  default: bursts
+  options: [bursts, continuous, test-pattern]
+  option_labels: [send nothing, send zeros, send the test pattern]
+- id: queue_bytes
+  label: Queue (bytes)
+  dtype: int
+  default: 2**22
+  hide: part
+
+inputs:
+- id: pdus
+  domain: message
+  optional: true
+
+outputs:
+- label: grid
+  domain: stream
+  dtype: complex
+  vlen: ${ M * N if profile == 'file' else 2048 }
+
+asserts:
+- ${ profile != 'file' or len(profile_file) > 0 }
+- ${ queue_bytes >= 1 }
+
+templates:
+  imports: from gnuradio import otfsmfic
+  make: otfsmfic.framer(${ profile_file if profile == 'file' else repr(str(profile)) }, '${mode}', ${queue_bytes})
+  callbacks:
+  - set_mode('${mode}')
+
+documentation: |
+  Turns PDUs into delay-Doppler grids with the pilot, the header and the coded payload.
+
+  A stage of the OTFS Transmitter. Each item is one frame. With a profile file, copy its M, N and
+  max_delay here, so that Companion knows the vector lengths.
+
+file_format: 1

@@ -1,0 +1,70 @@
+id: otfsmfic_receiver
+label: OTFS Receiver
+category: '[OTFS]/Modem'
+flags: [python]
+
+parameters:
+- id: profile
+  label: Profile
+  dtype: enum
+  default: default
+  options: [default, robust, fast, file]
+  option_labels: [default (16QAM 1/2), robust (QPSK 1/2), fast (64QAM 3/4), from a file]
+- id: profile_file
+  label: Profile file
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if profile == 'file' else 'all' }
+- id: detector
+  label: Detector
+  dtype: enum
+  default: ep-mfic
+  options: [ep-mfic, ep, lmmse, uamp-mfic, t-uamp-mfic, iw-uamp-mfic, uamp, amp, amp-mfic, gmp, gmp-mfic, custom]
+- id: plugin
+  label: Class
+  dtype: string
+  default: my_detector.py:MyDetector
+  hide: ${ 'none' if detector == 'custom' else 'all' }
+- id: iterations
+  label: Iterations
+  dtype: int
+  default: '20'
+- id: refinements
+  label: Refinements
+  dtype: int
+  default: '2'
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+
+outputs:
+- id: pdus
+  domain: message
+  optional: true
+- id: report
+  domain: message
+  optional: true
+- id: symbols
+  domain: message
+  optional: true
+
+asserts:
+- ${ profile != 'file' or len(profile_file) > 0 }
+- ${ 1 <= iterations <= 1000 }
+- ${ 0 <= refinements <= 10 }
+
+templates:
+  imports: from gnuradio import otfsmfic
+  make: otfsmfic.receiver(${ profile_file if profile == 'file' else repr(str(profile)) }, ${ plugin if detector == 'custom' else repr(str(detector)) }, ${iterations}, ${refinements})
+
+documentation: |
+  Finds and decodes frames in samples at the profile's rate (1.92 MS/s for the built-in ones), at any
+  gain. It reads the modulation and the code rate from each frame.
+
+  pdus gives each packet that came whole. report gives each frame's figures, the counters and the test
+  pattern's BER, for the OTFS Dashboard. symbols gives equalised symbols 20 times a second, for a
+  Constellation Sink in message mode.
+
+file_format: 1

@@ -1,0 +1,69 @@
+id: otfsmfic_shaper
+label: OTFS Shaper
+category: '[OTFS]/Modem Stages'
+flags: [python]
+
+parameters:
+- id: profile
+  label: Profile
+  dtype: enum
+  default: default
+  options: [default, robust, fast, file]
+  option_labels: [default (16QAM 1/2), robust (QPSK 1/2), fast (64QAM 3/4), from a file]
+- id: profile_file
+  label: Profile file
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if profile == 'file' else 'all' }
+- id: M
+  label: The file's M
+  dtype: int
+  default: '64'
+  hide: ${ 'none' if profile == 'file' else 'all' }
+- id: N
+  label: The file's N
+  dtype: int
+  default: '32'
+  hide: ${ 'none' if profile == 'file' else 'all' }
+- id: max_delay
+  label: The file's max_delay
+  dtype: int
+  default: '9'
+  hide: ${ 'none' if profile == 'file' else 'all' }
+- id: burst
+  label: Burst tags
+  dtype: enum
+  default: packet
+  options: [packet, frame, none]
+  option_labels: [each packet, each frame, none]
+- id: length_tag
+  label: Length tag key
+  dtype: string
+  default: packet_len
+  hide: ${ 'part' if burst != 'none' else 'all' }
+
+inputs:
+- label: grid
+  domain: stream
+  dtype: complex
+  vlen: ${ M * N if profile == 'file' else 2048 }
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+
+asserts:
+- ${ profile != 'file' or len(profile_file) > 0 }
+
+templates:
+  imports: from gnuradio import otfsmfic
+  make: otfsmfic.shaper(${ profile_file if profile == 'file' else repr(str(profile)) }, '${burst}', ${length_tag})
+
+documentation: |
+  Modulates each grid, adds the preamble, shapes the pulses and tags the bursts.
+
+  A stage of the OTFS Transmitter. Each item is one frame. With a profile file, copy its M, N and
+  max_delay here, so that Companion knows the vector lengths.
+
+file_format: 1

@@ -1,0 +1,58 @@
+id: otfsmfic_synchroniser
+label: OTFS Synchroniser
+category: '[OTFS]/Modem Stages'
+flags: [python]
+
+parameters:
+- id: profile
+  label: Profile
+  dtype: enum
+  default: default
+  options: [default, robust, fast, file]
+  option_labels: [default (16QAM 1/2), robust (QPSK 1/2), fast (64QAM 3/4), from a file]
+- id: profile_file
+  label: Profile file
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if profile == 'file' else 'all' }
+- id: M
+  label: The file's M
+  dtype: int
+  default: '64'
+  hide: ${ 'none' if profile == 'file' else 'all' }
+- id: N
+  label: The file's N
+  dtype: int
+  default: '32'
+  hide: ${ 'none' if profile == 'file' else 'all' }
+- id: max_delay
+  label: The file's max_delay
+  dtype: int
+  default: '9'
+  hide: ${ 'none' if profile == 'file' else 'all' }
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+
+outputs:
+- label: frame
+  domain: stream
+  dtype: complex
+  vlen: ${ M * (N + 1) if profile == 'file' else 2112 }
+
+asserts:
+- ${ profile != 'file' or len(profile_file) > 0 }
+
+templates:
+  imports: from gnuradio import otfsmfic
+  make: otfsmfic.synchroniser(${ profile_file if profile == 'file' else repr(str(profile)) })
+
+documentation: |
+  Finds frames, and corrects their timing, carrier, DC and gain. It adds the otfs_sync tag.
+
+  A stage of the OTFS Receiver. Each item is one frame. With a profile file, copy its M, N and
+  max_delay here, so that Companion knows the vector lengths.
+
+file_format: 1
