@@ -2,10 +2,36 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import threadpoolctl
 
 from otfsmfic import _native
+from otfsmfic.cli.main import main
 
 VECTORS = Path(__file__).resolve().parents[2] / "shared" / "vectors"
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_blas_thread():
+    """The tests already run in parallel."""
+    with threadpoolctl.threadpool_limits(1):
+        yield
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command in an empty folder, and returns its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run
 
 
 @pytest.fixture(params=_native.available)

@@ -1,0 +1,163 @@
+"""Compiles every example with Companion's compiler, and runs those that need no radio."""
+
+import contextlib
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import otfsmfic as otfs
+from support.flowgraphs import otfsmfic
+from support.network import free_port
+
+yaml = pytest.importorskip("yaml")
+ROOT = Path(__file__).parents[2]
+EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
+ENVIRONMENT = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "QT_QPA_PLATFORM": "offscreen"}
+
+# Runs a Qt example until its dashboard shows a figure, moves a slider, and closes it.
+QT_DRIVER = """
+import importlib, sys, time
+from PyQt5 import Qt
+name, key = sys.argv[1:]
+application = Qt.QApplication([])
+window = getattr(importlib.import_module(name), name)()
+window.start(), window.show()
+shown = window.dashboard.widget._values
+while key not in shown or shown[key].text() == "-":
+    application.processEvents(), time.sleep(0.02)
+if hasattr(window, "set_speed"):
+    window.set_speed(100), window.set_snr(30)
+assert window.dashboard.widget._map.isVisible() and not window.grab().isNull()
+print(shown[key].text())
+window.stop(), window.wait()
+"""
+
+
+def compile_graphs(folder, *paths):
+    code = "from gnuradio.grc.compiler import main; import sys; sys.exit(main())"
+    result = subprocess.run(
+        [sys.executable, "-c", code, "-o", folder, *paths],
+        env=ENVIRONMENT | {"HOME": str(folder)},
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("examples")
+    compile_graphs(folder, *EXAMPLES)
+    return folder
+
+
+def run(folder, *arguments):
+    result = subprocess.run(
+        [sys.executable, *arguments],
+        cwd=folder,
+        env=ENVIRONMENT | {"HOME": str(folder)},
+        capture_output=True,
+        text=True,
+        timeout=100,
+    )
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def test_every_example_compiles(built):
+    for example in EXAMPLES:
+        compile((built / f"{example.stem}.py").read_text(), example.name, "exec")
+
+
+def test_the_headless_examples(built):
+    assert 0.007 < float(re.search(r"BER (\S+)", run(built, "otfs_ber_loopback.py"))[1]) < 0.016
+    rates = dict(re.findall(r"(\S+): BER (\S+)", run(built, "otfs_detectors_side_by_side.py", "--frames", "10")))
+    assert len(rates) == 4 and float(rates["iw-uamp-mfic"]) < float(rates["lmmse"])
+
+
+@pytest.mark.parametrize(
+    ("name", "key"),
+    [("otfs_link_qt", "ber"), ("otfs_modem_loopback_qt", "coded_ber"), ("otfs_play_recording", "coded_ber")],
+)
+def test_the_qt_examples(name, key, built):
+    otfs.Transmitter().test_pattern(10).tofile(built / "recording.cf32")
+    assert float(run(built, "-c", QT_DRIVER, name, key).split()[-1]) < 0.01
+
+
+def test_datagrams_cross_the_link_and_ctrl_c_ends_it(built):
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as mine:
+        mine.bind(("127.0.0.1", 0))
+        mine.settimeout(0.5)
+        port = free_port(socket.SOCK_DGRAM)
+        arguments = [
+            sys.executable,
+            "otfs_udp_link.py",
+            "--port-in",
+            str(port),
+            "--port-out",
+            str(mine.getsockname()[1]),
+        ]
+        with subprocess.Popen(arguments, cwd=built) as process:
+            try:
+                answer = b""
+                while not answer and process.poll() is None:
+                    mine.sendto(b"datagram" * 150, ("127.0.0.1", port))
+                    with contextlib.suppress(TimeoutError):
+                        answer = mine.recv(2000)
+                process.send_signal(signal.SIGINT)
+                assert (answer, process.wait(30)) == (b"datagram" * 150, 0)
+            finally:
+                process.kill()
+
+
+def test_every_block_has_a_description_with_current_choices():
+    found = {path.name: yaml.safe_load(path.read_text()) for path in (ROOT / "grc").glob("*.yml")}
+    assert set(found) == {f"otfsmfic_{name}.block.yml" for name in otfsmfic.__all__ if name != "channel_tag"}
+    choices = {"detector": otfs.DETECTORS, "model": otfs.CHANNELS, "profile": otfs.PROFILES}
+    for block in found.values():
+        assert block["documentation"] and block["asserts"]
+        for parameter in block["parameters"]:
+            assert parameter["id"] not in choices or tuple(parameter["options"][:-1]) == choices[parameter["id"]]
+
+
+def test_the_other_settings_compile_and_run(tmp_path):
+    """The stages on a profile file, explicit paths, custom points, a user's detector, and awkward text."""
+    (tmp_path / "it's.toml").write_text("M = 48\nN = 16")
+    file = {"profile": "file", "profile_file": str(tmp_path / "it's.toml"), "M": "48", "N": "16"}
+    custom = {"M": "8", "N": "4", "constellation": "custom"}
+    label = 'it\'s "text" ${1}'
+    parts = {
+        "framer": file | {"mode": "test-pattern"},
+        **dict.fromkeys(("shaper", "synchroniser", "estimator", "frame_detector", "decoder"), file),
+        "modulator": custom,
+        "channel": {"M": "8", "N": "4", "model": "paths", "snr_db": "40"},
+        "demodulator": {"M": "8", "N": "4"},
+        "detector": custom | {"detector": "custom", "plugin": f"{ROOT}/examples/my_detector.py:SparseLmmse"},
+        "ber_meter": {"label": label},
+    }
+    graph = [(name, f"otfsmfic_{name}", values) for name, values in parts.items()]
+    graph += [
+        ("head", "blocks_head", {"num_items": "20000"}),
+        ("bits", "analog_random_source_x", {"type": "byte", "num_samps": "640", "repeat": "False"}),
+    ]
+    wires = "framer 0 shaper 0, shaper 0 head 0, head 0 synchroniser 0, synchroniser 0 estimator 0, synchroniser 0 decoder 0, "
+    wires += "estimator 0 frame_detector 0, estimator 1 frame_detector 1, estimator 1 decoder 1, frame_detector 0 decoder 2, "
+    wires += "frame_detector 1 decoder 3, bits 0 modulator 0, modulator 0 channel 0, channel 0 demodulator 0, "
+    wires += "demodulator 0 detector 0, detector 0 ber_meter 1, bits 0 ber_meter 0"
+    document = yaml.safe_load((ROOT / "examples/otfs_ber_loopback.grc").read_text())
+    document["blocks"] = [
+        {"name": name, "id": kind, "parameters": values, "states": {"state": "enabled"}} for name, kind, values in graph
+    ]
+    document["connections"] = [wire.split() for wire in wires.split(",")]
+    (tmp_path / "all.grc").write_text(yaml.safe_dump(document))
+    compile_graphs(tmp_path, tmp_path / "all.grc")
+    output = run(
+        tmp_path, "-c", "from otfs_ber_loopback import *; t = otfs_ber_loopback(); t.run(); print(t.decoder.counters)"
+    )
+    assert f"{label}: BER 0.000e+00 (0 errors in 640 bits)" in output and "frames_good=10" in output

@@ -1,0 +1,150 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import otfsmfic as otfs
+from support.air import FRAME, noisy, one_frame_packets
+from support.flowgraphs import blocks, gr, otfsmfic, pmt, run_chain, trials, wait_until
+
+
+def transmit(packets, most_items=10**7, **options):
+    top, transmitter, sink = gr.top_block(), otfsmfic.transmitter(**options), blocks.vector_sink_c()
+    top.connect(transmitter, sink)
+    top.start(most_items)
+    trials.post_packets(transmitter, packets)
+    top.wait()
+    return sink
+
+
+def receive(samples, most_items=10**7, **options):
+    top, receiver = gr.top_block(), otfsmfic.receiver(**options)
+    stores = {port: blocks.message_debug() for port in ("pdus", "report", "symbols")}
+    top.connect(blocks.vector_source_c(samples), receiver)
+    for port, store in stores.items():
+        top.msg_connect(receiver, port, store, "store")
+    top.run(most_items)
+    return receiver, stores
+
+
+@pytest.mark.timeout(400)
+@pytest.mark.parametrize(
+    ("size", "speed_kmh"),
+    [(100_000, 500), *(pytest.param(10**6, speed, marks=pytest.mark.slow) for speed in (300, 500))],
+)
+def test_a_file_crosses_gnu_radios_fading_with_every_impairment(size, speed_kmh, rng):
+    copy, counters = trials.send_file(data := rng.bytes(size), 25, speed_kmh)
+    assert copy == data and counters.frames_lost == 0
+
+
+@pytest.mark.parametrize("most_items", [1, 333, 10**6])
+def test_blocks_equal_the_arrays_however_the_stream_is_cut(most_items, rng):
+    packets, plain = [b"\0", rng.bytes(400)], otfs.Transmitter()
+    samples = np.array(transmit(packets, most_items).data(), np.complex64)
+    assert_array_equal(samples, np.concatenate([plain.transmit(packet) for packet in packets]))
+    samples, reference = noisy(samples, 9), otfs.Receiver()
+    expected = reference.receive(samples)
+    receiver, stores = receive(samples, most_items)
+    assert trials.stored_packets(stores["pdus"]) == packets and receiver.counters == reference.counters
+    reports = [pmt.to_python(stores["report"].get_message(n)) for n in range(stores["report"].num_messages())]
+    assert [(report["start"], report["evm_db"]) for report in reports] == [
+        (each.start, each.evm_db) for each in expected
+    ]
+    assert_array_equal(reports[-1]["delay_doppler"], expected[-1].delay_doppler.ravel())
+    assert pmt.length(pmt.cdr(stores["symbols"].get_message(0))) == 1312
+
+
+def test_the_largest_packet_and_another_profile(rng):
+    profile, packet = otfs.Profile("64qam", "3/4", M=50, N=21, samples_per_symbol=3), rng.bytes(65536)
+    _, stores = receive(transmit([packet], profile=profile).data(), profile=profile)
+    assert trials.stored_packets(stores["pdus"]) == [packet]
+
+
+@pytest.mark.parametrize(("burst", "frames"), [("packet", [1, 3]), ("frame", [1, 1, 1, 1]), ("none", [])])
+def test_burst_tags_tile_the_stream(burst, frames):
+    """UHD wants tx_sob on the first sample and tx_eob on the last. All three sinks want length tags with no gap."""
+    tags = transmit([b"a", bytes(700)], burst=burst).tags()
+    edges = (FRAME * np.cumsum([0, *frames])).tolist()
+    found = {
+        key: [(tag.offset, pmt.to_python(tag.value)) for tag in tags if str(tag.key) == key]
+        for key in ("tx_sob", "tx_eob", "packet_len")
+    }
+    assert found["tx_sob"] == [(edge, True) for edge in edges[:-1]]
+    assert found["tx_eob"] == [(edge - 1, True) for edge in edges[1:]]
+    assert found["packet_len"] == [(edge, FRAME * count) for edge, count in zip(edges, frames, strict=False)]
+
+
+def test_bad_pdus_are_counted_and_dropped():
+    top, framer = gr.top_block(), otfsmfic.framer()
+    top.connect(framer, blocks.null_sink(8 * 2048))
+    top.start()
+    vectors = [
+        pmt.make_u8vector(65537, 0),
+        pmt.make_u8vector(0, 0),
+        pmt.make_f32vector(4, 0),
+        pmt.intern("text"),
+        pmt.make_u8vector(1, 0),
+    ]
+    for message in [pmt.PMT_T, pmt.PMT_NIL, *(pmt.cons(pmt.PMT_NIL, vector) for vector in vectors)]:
+        framer.to_basic_block()._post(pmt.intern("pdus"), message)
+    wait_until(lambda: framer.packets == 1)
+    top.stop(), top.wait()
+    assert framer.dropped == 6
+
+
+def test_a_fast_producer_cannot_grow_the_queue():
+    top, transmitter = gr.top_block(), otfsmfic.transmitter(queue_bytes=20_000)
+    top.connect(transmitter, blocks.throttle(8, 1.92e6), blocks.null_sink(8))
+    top.start()
+    trials.post_packets(transmitter, [bytes(1000)] * 2000)
+    top.wait()
+    assert transmitter.packets + transmitter.dropped == 2000 and transmitter.dropped > 1000
+
+
+def test_idle_modes():
+    silent = run_chain(otfsmfic.transmitter(mode="continuous"), blocks.head(8, 3 * FRAME), blocks.vector_sink_c())
+    assert len(silent.data()) == 3 * FRAME and not any(silent.data())
+    receiver = run_chain(otfsmfic.transmitter(mode="test-pattern"), blocks.head(8, 5 * FRAME), otfsmfic.receiver())
+    assert (receiver.counters.pattern_frames, receiver.counters.uncoded_errors) == (5, 0)
+
+
+def test_faults_cost_only_their_frames():
+    packets, samples = one_frame_packets(8)
+    samples[FRAME + 500 : 2 * FRAME - 500] = np.nan
+    receiver, stores = receive(np.delete(samples, slice(4 * FRAME + 300, 5 * FRAME + 2077))[:-2000])
+    assert trials.stored_packets(stores["pdus"]) == [packets[n] for n in (0, 2, 3, 6)]
+    assert (receiver.counters.frames_lost, receiver.counters.bad_samples) == (3, FRAME - 1000)
+
+
+@pytest.mark.parametrize("tags_pass", [True, False])
+def test_a_stage_can_be_swapped(tags_pass):
+    """A stock block stands in the taps' path. If it loses the tags, frames are dropped and nothing hangs."""
+    packets, samples = one_frame_packets(3)
+    top, store, mine = gr.top_block(), blocks.message_debug(), blocks.multiply_const_cc(1.01, 20480)
+    mine.set_tag_propagation_policy(gr.TPP_ALL_TO_ALL if tags_pass else gr.TPP_DONT)
+    sync, estimator, detector, decoder = (
+        otfsmfic.synchroniser(),
+        otfsmfic.estimator(),
+        otfsmfic.frame_detector(),
+        otfsmfic.decoder(),
+    )
+    top.connect(blocks.vector_source_c(samples), sync, estimator, detector, (decoder, 2))
+    top.connect((estimator, 1), mine, (detector, 1))
+    for output, port in ((sync, 0), (mine, 1), ((detector, 1), 3)):
+        top.connect(output, (decoder, port))
+    top.msg_connect(decoder, "pdus", store, "store")
+    top.run()
+    assert (trials.stored_packets(store), decoder.dropped) == ((packets, 0) if tags_pass else ([], 3))
+
+
+def test_locks_restarts_and_setters_while_running():
+    top, transmitter, receiver = gr.top_block(), otfsmfic.transmitter(mode="continuous"), otfsmfic.receiver()
+    top.connect(transmitter, receiver)
+    for _ in range(2):
+        top.start()
+        transmitter.set_mode("test-pattern")
+        for _ in range(2):
+            target = receiver.counters.frames_good + 20
+            wait_until(lambda target=target: receiver.counters.frames_good > target)
+            top.lock(), top.unlock()
+        top.stop(), top.wait()
+    assert receiver.counters.coded_errors == receiver.counters.bad_headers == 0

@@ -1,0 +1,81 @@
+"""The commands that need GNU Radio. Radios are stand-ins: no device is opened or searched for."""
+
+import os
+import subprocess
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from support.air import command, run_command
+from support.flowgraphs import blocks
+from support.network import free_port
+
+
+def test_the_demo(cli):
+    status, output, _ = cli("demo")
+    assert status == 0 and "iw-uamp-mfic" in output and "arrived whole" in output
+
+
+def test_doctor_reports_and_names_fixes(cli, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    status, output, _ = cli("doctor")
+    assert status == 1 and all(word in output for word in ("BLAS", "kernels", "3.10", "sudo apt install gnuradio"))
+
+
+def test_companion_gets_the_blocks_and_this_interpreter(tmp_path):
+    stand_in = tmp_path / "gnuradio-companion"
+    stand_in.write_text("import os, otfsmfic; print(os.environ['GRC_BLOCKS_PATH'])")
+    stand_in.chmod(0o755)
+    result = run_command("companion", env=os.environ | {"PATH": str(tmp_path), "DISPLAY": ":0"}, text=True)
+    assert result.stdout.strip().endswith("gnuradio/otfsmfic/grc")
+
+
+def test_a_megabyte_crosses_zeromq_between_two_processes(tmp_path, rng):
+    (tmp_path / "file").write_bytes(data := rng.bytes(1_000_000))
+    device = ["--device", f"zmq:tcp://127.0.0.1:{free_port()}"]
+    with subprocess.Popen(command("tx", "file", *device), cwd=tmp_path) as sender:
+        try:
+            assert run_command("rx", "-o", "copy", "--timeout", 60, *device, cwd=tmp_path).returncode == 0
+            assert sender.wait(30) == 0
+        finally:
+            sender.kill()
+    assert (tmp_path / "copy").read_bytes() == data
+
+
+class StandIn:
+    """A stock block with the real radio block's method names."""
+
+    def __init__(self, block, real_class):
+        self.block, self.real_class, self.calls = block, real_class, {}
+
+    def to_basic_block(self):
+        return self.block.to_basic_block()
+
+    def __getattr__(self, name):
+        getattr(self.real_class, name)
+        limits = SimpleNamespace(minimum=lambda: 0, maximum=lambda: 40)
+        return lambda *arguments: self.calls.update({name: arguments}) or (limits if "range" in name else 4e6)
+
+
+@pytest.mark.parametrize(
+    ("kind", "sink", "source", "low_gain"),
+    [("uhd", "usrp_sink", "usrp_source", "set_normalized_gain"), ("soapy", "sink", "source", "set_gain")],
+)
+def test_radios_are_set_up_and_carry_a_file(kind, sink, source, low_gain, cli, monkeypatch):
+    module = pytest.importorskip(f"gnuradio.{kind}")
+    real = getattr(module, f"{kind}_python")
+    sender = StandIn(blocks.vector_sink_c(), getattr(real, sink))
+    monkeypatch.setattr(module, sink, lambda *_: sender)
+    Path("file").write_bytes(b"over the air")
+    options = ["--device", f"{kind}:x", "--frequency", "915e6", "--antenna", "A"]
+    assert "give --sample-rate 4000000" in cli("tx", "file", *options)[2]
+    assert "--frequency" in cli("tx", "file", *options[:2])[2]
+    assert cli("tx", "file", *options, "--sample-rate", "4e6")[0] == 0
+    assert sender.calls[low_gain] == (0, 0)
+
+    listener = StandIn(blocks.vector_source_c(np.array(sender.block.data()[:50_000]), True), getattr(real, source))
+    monkeypatch.setattr(module, source, lambda *_: listener)
+    assert cli("rx", "-o", "copy", *options, "--sample-rate", "4e6")[0] == 0
+    assert Path("copy").read_bytes() == b"over the air"

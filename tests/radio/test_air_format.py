@@ -1,0 +1,89 @@
+"""A transmitter written from docs/air-format.md alone, with py3gpp's LDPC, and a stored recording."""
+
+import binascii
+import importlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import otfsmfic as otfs
+from otfsmfic.radio.layout import layout_of
+from otfsmfic.radio.packets import Framer
+from otfsmfic.radio.transmitter import Shaper
+
+
+def chirp(length):
+    return np.exp(1j * np.pi * np.arange(length) * (np.arange(length) + length % 2) / length)
+
+
+def field(data, lift, symbols, width, sequence):
+    py3gpp = pytest.importorskip("py3gpp")
+    block = np.full((10 * lift, 1), -1)
+    block[: 8 * len(data), 0] = np.unpackbits(np.frombuffer(data, np.uint8))
+    name = {2: "QPSK", 4: "16QAM"}[width]
+    # py3gpp's public encoder takes the wrong set of shifts for a block as short as the header.
+    encoder = importlib.import_module("py3gpp.nrLDPCEncode")
+    word = encoder._encode_thangaraj(encoder._load_basegraph({11: 5, 288: 4}[lift], 2), lift, block[:, 0].clip(0))
+    word = np.r_[block[:, 0], word[10 * lift :]].astype(int)[2 * lift :, None]
+    coded = py3gpp.nrRateMatchLDPC(word, symbols * width, 0, name, 1).reshape(-1, width)
+    labels = np.c_[coded[:, ::2], coded[:, 1::2]].ravel()
+    c = [1] * 15
+    while len(c) < 15 + 97 * sequence + labels.size:
+        c.append(c[-14] ^ c[-15])
+    signs = 1 - 2 * (labels ^ c[15 + 97 * sequence :]).reshape(symbols, 2, width // 2)
+    axes = signs[..., 0] / np.sqrt(2) if width == 2 else signs[..., 0] * (2 + signs[..., 1]) / np.sqrt(10)
+    return axes @ [1, 1j]
+
+
+def test_the_document_gives_our_samples():
+    packet, sequence = b"hello", 3
+    body = packet + binascii.crc32(packet).to_bytes(4, "big")
+    header = int(f"001 010 010 1 1 0 {len(body):016b} {sequence:020b}".replace(" ", ""), 2).to_bytes(6, "big")
+    header += binascii.crc_hqx(header, 0xFFFF).to_bytes(2, "big")
+    payload = body.ljust(324, b"\0")
+    payload += binascii.crc32(header + payload).to_bytes(4, "big")
+
+    grid = np.zeros((32, 64), complex)
+    grid[:, :4] = field(header, 11, 128, 2, 0).reshape(32, 4)
+    grid[:, 4:45] = field(payload, 288, 1312, 4, sequence).reshape(32, 41)
+    slots = np.fft.ifft(grid, axis=0, norm="ortho")
+    slots[:, 45:] = np.outer(chirp(32), chirp(10)[(np.arange(19) + 1) % 10])
+    symbols = np.r_[np.zeros(8), chirp(64), chirp(64).conj(), slots.ravel()[-19:], slots.ravel(), np.zeros(21)]
+    t, beta = np.arange(-16, 17) / 2 + 1e-9, 0.35
+    pulse = (np.sin(np.pi * t * (1 - beta)) + 4 * beta * t * np.cos(np.pi * t * (1 + beta))) / (
+        np.pi * t * (1 - (4 * beta * t) ** 2)
+    )
+    expected = 0.2 * np.convolve(np.kron(symbols, [1, 0]), pulse, "same")
+
+    transmitter = otfs.Transmitter()
+    transmitter.test_pattern(sequence)
+    assert_allclose(transmitter.transmit(packet), expected, atol=1e-5)
+
+
+def test_a_recording_of_version_1_still_opens(cli):
+    status, _, _ = cli("rx", Path(__file__).with_name("air_format_1.cs8"), "-o", "file")
+    assert status == 0 and Path("file").read_bytes() == bytes(range(256)) * 2
+
+
+def test_the_default_profile_carries_over_1_1_mbit(cli):
+    Path("file").write_bytes(bytes(200_000))
+    cli("tx", "file", "-o", "air.cs8")
+    assert 8 * 200_000 / (Path("air.cs8").stat().st_size / 2 / 1.92e6) > 1.1e6
+
+
+def test_the_pilot_adds_under_1_db_of_peak(rng):
+    profile = otfs.Profile()
+    framer, shaper, points = Framer(profile), Shaper(profile), otfs.Constellation("16qam").points
+
+    def peak_db(frames):
+        powers = [abs(shaper.shape(frame)) ** 2 for frame in frames]
+        return np.mean([10 * np.log10(power.max() / power.mean()) for power in powers])
+
+    assert peak_db(framer.pattern_frame() for _ in range(200)) < peak_db(rng.choice(points, (200, 2048))) + 1
+
+
+def test_even_the_worst_frame_does_not_clip():
+    profile = otfs.Profile()
+    assert abs(Shaper(profile).shape(np.ones(2048) + layout_of(profile).pilot)).max() == pytest.approx(0.95)

@@ -1,0 +1,201 @@
+"""Recordings as tools save them."""
+
+import json
+import struct
+import tarfile
+import zipfile
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io.wavfile
+from numpy.testing import assert_allclose
+
+from otfsmfic.radio.recording.files import read_recording, write_recording
+from otfsmfic.radio.recording.resample import resampled
+
+SAMPLES = (0.7 * np.exp(0.1j * np.arange(1000))).astype(np.complex64)
+PARTS = SAMPLES.view(np.float32).astype(float)
+PCM = np.rint(PARTS * 32768).astype("<i2").tobytes()
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def sigmf():
+    return pytest.importorskip("sigmf")
+
+
+def read(name):
+    with read_recording(name) as recording:
+        return np.concatenate([np.zeros(0), *recording.chunks]), recording.sample_rate
+
+
+def check(name, rate=2e6):
+    samples, found_rate = read(name)
+    assert_allclose(samples, SAMPLES, atol=0.012)
+    assert found_rate == rate
+
+
+def write_pair(data=PCM, base="r", endings=(".sigmf-meta", ".sigmf-data"), captures=(), encoding="utf-8", **fields):
+    fields = {f"core:{key}": value for key, value in ({"datatype": "ci16_le", "sample_rate": 2e6} | fields).items()}
+    Path(base + endings[0]).write_text(json.dumps({"global": fields, "captures": captures}), encoding)
+    Path(base + endings[1]).write_bytes(data)
+
+
+def chunk(name, body, size=None):
+    return name + struct.pack("<I", len(body) if size is None else size) + body + b"\0" * (len(body) % 2)
+
+
+def wav_bytes(data=PCM, bits=16, channels=2, size=None, before=b"", after=b"", kind=1, extra=b"", magic=b"RIFF"):
+    layout = struct.pack("<HHIIHH", kind, channels, 2_000_000, 0, channels * bits // 8, bits) + extra
+    return magic + b"\0\0\0\0WAVE" + chunk(b"fmt ", layout) + before + chunk(b"data", data, size) + after
+
+
+@pytest.mark.parametrize("name", ["a.cf32", "a.CS16", "a.cs8", "a.cu8", "a.cfile", "a.WAV", "a.sigmf", "a.SIGMF-META"])
+def test_what_we_write_reads_back(name):
+    if "sigmf" in name.lower():
+        pytest.importorskip("sigmf")
+    write_recording(name, np.split(SAMPLES, 4), 2e6)
+    check(name, 2e6 if name.lower().endswith(("wav", "sigmf", "meta")) else None)
+
+
+def test_others_read_what_we_write(sigmf):
+    for name in ("a.sigmf", "b.sigmf-meta", "c.wav"):
+        write_recording(name, [SAMPLES], 2e6, frequency=915e6)
+    for recording in map(sigmf.fromfile, ("a.sigmf", "b.sigmf-meta")):
+        recording.validate()
+        assert_allclose(recording.read_samples(), SAMPLES)
+    rate, pairs = scipy.io.wavfile.read("c.wav")
+    assert rate == 2e6 and pairs.tobytes() == PCM
+
+
+@pytest.mark.parametrize("order", ["le", "be"])
+@pytest.mark.parametrize("kind", ["f64", "f32", "i32", "i16", "u32", "u16", "i8", "u8"])
+def test_every_complex_sigmf_datatype(kind, order, sigmf):
+    bits = int(kind[1:])
+    values = PARTS if kind[0] == "f" else np.rint((PARTS + (kind[0] == "u")) * 2 ** (bits - 1))
+    data = values.astype(f"{'<' if order == 'le' else '>'}{kind[0]}{bits // 8}").tobytes()
+    write_pair(data, datatype=f"c{kind}" + (f"_{order}" if bits > 8 else ""))
+    check("r.sigmf-meta")
+
+
+@pytest.mark.parametrize("endings", [(".sigmf-meta", ".sigmf-data"), (".SIGMF-META", ".SIGMF-DATA")])
+@pytest.mark.parametrize("base", ["r", "capture_2.4GHz"])
+def test_any_of_the_three_names(base, endings, sigmf):
+    write_pair(base=base, endings=endings, encoding="utf-8-sig")
+    for ending in ("", *endings):
+        check(base + ending)
+
+
+@pytest.mark.parametrize("name", ["a.sigmf", "a.sigmf.gz", "a.sigmf.xz", "a.sigmf.zip"])
+def test_archives(name, sigmf):
+    write_pair()
+    opener = zipfile.ZipFile(name, "w") if "zip" in name else tarfile.open(name, "w:" + name[8:])  # noqa: SIM115
+    with opener as archive:
+        for member in ("r.sigmf-data", "r.sigmf-meta"):
+            (archive.write if "zip" in name else archive.add)(member, f"./r/{member}")
+    check(name)
+    if name == "a.sigmf":
+        check("a")
+
+
+def test_several_captures_with_headers_in_another_file(sigmf):
+    captures = [{"core:sample_start": start, "core:header_bytes": size} for start, size in ((0, 5), (300, 0), (600, 3))]
+    data = b"head!" + PCM[:2400] + b"mid" + PCM[2400:] + b"the end"
+    write_pair(data, endings=(".sigmf-meta", ".dat"), captures=captures, dataset="r.dat", trailing_bytes=7)
+    check("r.sigmf-meta")
+
+
+def test_a_partial_last_sample_is_left_out_with_a_warning():
+    Path("a.cs16").write_bytes(PCM + b"\1\2\3")
+    with pytest.warns(RuntimeWarning, match="part of a sample"):
+        check("a.cs16", None)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"before": chunk(b"auxi", b"odd") + chunk(b"LIST", bytes(20)), "after": chunk(b"id3 ", bytes(64))},
+        {"size": 0},
+        {"size": 0xFFFFFFFF, "magic": b"RF64", "before": chunk(b"ds64", bytes(28))},
+        {"size": 400},
+        {"size": 10**9},
+        {"data": PARTS.astype("<f4").tobytes(), "bits": 32, "kind": 3},
+        {"data": np.rint(PARTS * 128 + 128).astype("u1").tobytes(), "bits": 8},
+        {"data": np.rint(PARTS * 2**31).astype("<i4").view("u1").reshape(-1, 4)[:, 1:].tobytes(), "bits": 24},
+        {"kind": 0xFFFE, "extra": bytes(8) + b"\1\0" + bytes(14)},
+    ],
+)
+def test_wav_variants(options):
+    Path("a.wav").write_bytes(wav_bytes(**options))
+    check("a.wav")
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"datatype": "rf32_le"}, "needs complex samples"),
+        ({"num_channels": 2}, "2 channels"),
+        ({"sample_rate": "fast"}, "core:sample_rate"),
+        ({"dataset": "../secret"}, "beside the metadata"),
+    ],
+)
+def test_unusable_sigmf_is_named(fields, message, sigmf):
+    write_pair(**fields)
+    with pytest.raises(ValueError, match=message):
+        read("r")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("a.wav", wav_bytes(channels=1), "2 channels"),
+        ("a.wav", b"", "WAV"),
+        ("a.iq", PCM, "--format"),
+        ("a.sigmf", b"x", "damaged"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_unusable_files_are_named(name, content, message):
+    Path(name).write_bytes(content)
+    with pytest.raises(ValueError, match=message):
+        read(name)
+
+
+@pytest.mark.filterwarnings("ignore:.*part of a sample")
+@pytest.mark.parametrize("name", ["a.wav", "r.sigmf-meta", "a.sigmf", "a.sigmf.gz", "a.sigmf.zip"])
+def test_fuzzed_files_open_or_give_a_clear_error(name, sigmf, rng):
+    write_pair(PCM[:400], captures=[{"core:sample_start": 0, "core:header_bytes": 4}], trailing_bytes=4)
+    Path("a.wav").write_bytes(wav_bytes(PCM[:40], before=chunk(b"LIST", b"abc")))
+    with (
+        tarfile.open("a.sigmf", "w") as a,
+        tarfile.open("a.sigmf.gz", "w:gz") as b,
+        zipfile.ZipFile("a.sigmf.zip", "w", 8) as c,
+    ):
+        for add in (a.add, b.add, c.write):
+            add("r.sigmf-meta"), add("r.sigmf-data")
+    clean, refused = np.frombuffer(Path(name).read_bytes().rstrip(b"\0") + bytes(4 * ("zip" in name)), np.uint8), 0
+    for _ in range(400):
+        mutant = clean.copy()
+        mutant[rng.integers(0, clean.size, 2)] = rng.choice([rng.integers(0, 256), *b'\0\xff9-"'], 2)
+        Path(name).write_bytes(mutant[: rng.choice([clean.size, rng.integers(clean.size)])].tobytes())
+        try:
+            assert read(name)[0].size <= 1000
+        except (ValueError, OSError) as error:
+            assert name in str(error) or error.filename
+            refused += 1
+    assert refused > 50
+
+
+@pytest.mark.parametrize("ratio", [Fraction(16, 15), Fraction(24, 125), Fraction(2), Fraction(19200, 19999)])
+def test_resampling_keeps_a_tone_however_it_is_cut(ratio, rng):
+    frequency = 0.3 * min(float(ratio), 1)
+    tone = np.exp(2j * np.pi * frequency * np.arange(100_000)).astype(np.complex64)
+    result = np.concatenate(list(resampled(np.split(tone, np.sort(rng.integers(0, tone.size, 40))), ratio)))
+    times = np.arange(50, int(tone.size * ratio) - 50)
+    assert_allclose(result[times], np.exp(2j * np.pi * frequency * times / float(ratio)), atol=2e-3)

@@ -1,0 +1,42 @@
+"""Random frames, and the letter's matrices written out in full."""
+
+import numpy as np
+
+import otfsmfic as otfs
+
+
+def gaussian(rng, *shape):
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+
+
+def to_grid_matrix(grid):
+    """F_N kron I_M."""
+    return np.kron(np.fft.fft(np.eye(grid.N), norm="ortho"), np.eye(grid.M))
+
+
+def time_matrix(taps):
+    size = taps.shape[1]
+    return sum(tap[:, None] * np.roll(np.eye(size), lag, axis=0) for lag, tap in enumerate(taps))
+
+
+def grid_matrix(taps, grid):
+    transform = to_grid_matrix(grid)
+    return transform @ time_matrix(taps) @ transform.conj().T
+
+
+def random_taps(rng, grid, delays):
+    gains = gaussian(rng, len(delays))
+    return otfs.Paths(gains / np.linalg.norm(gains), delays, rng.uniform(-2.4, 2.4, len(delays))).taps(grid)
+
+
+def received(x, taps, grid):
+    sent = otfs.modulate(x, grid)[grid.cp :]
+    heard = sum(tap * np.roll(sent, lag) for lag, tap in enumerate(taps))
+    return otfs.demodulate(np.r_[np.zeros(grid.cp), heard], grid)
+
+
+def random_frame(rng, grid, constellation, delays, noise_var):
+    """The sent symbols, the received grid and the taps."""
+    taps = random_taps(rng, grid, delays)
+    x = rng.choice(otfs.Constellation(constellation).points, grid.size)
+    return x, received(x, taps, grid) + gaussian(rng, grid.size) * np.sqrt(noise_var), taps

@@ -1,0 +1,3 @@
+def counts(rows):
+    """The rows without their timing."""
+    return [row | {"bits_per_second": None} for row in rows]

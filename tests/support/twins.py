@@ -1,0 +1,104 @@
+"""The kernels again, in NumPy and double precision, written to read like the equations."""
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from support.frames import time_matrix
+
+
+def denoise(points, r, precision):
+    chances = softmax(-(abs(np.asarray(r)[..., None] - points) ** 2) * np.asarray(precision)[..., None], axis=-1)
+    mean = chances @ points
+    return mean, (chances * abs(points - mean[..., None]) ** 2).sum(axis=-1), chances.max(axis=-1)
+
+
+def demap(points, width, r, variance):
+    metric = -(abs(r[:, None] - points) ** 2) / variance[:, None]
+    ones = [np.arange(points.size) >> bit & 1 == 1 for bit in reversed(range(width))]
+    llr = [logsumexp(metric[:, ~one], axis=1) - logsumexp(metric[:, one], axis=1) for one in ones]
+    return metric.argmax(axis=1), np.transpose(llr).ravel()
+
+
+def ep_sweeps(y, taps, grid, points, gamma, settings, feedback):
+    """Yields the extrinsic means and variances after each (damping, site limit) in settings.
+
+    The ring is unrolled, as in the kernel, and a slot hears only its own rows' new sites within a sweep.
+    """
+    M, N = grid.M, grid.N
+    copies = -(-120 // grid.size)
+    H = time_matrix(np.tile(taps, copies))
+    y_T = np.tile(np.fft.ifft(y.reshape(N, M), axis=0, norm="ortho").ravel(), copies)
+    p, pi = np.ones(M), np.zeros((N, M), complex)
+    for damping, limit in settings:
+        prior = np.linalg.inv(H.conj().T @ H / gamma + np.diag(np.tile(p, N * copies)))
+        mean = prior @ (H.conj().T @ y_T / gamma + np.tile(pi.ravel(), copies))
+        u = mean[: M * N].reshape(N, M)
+        C = np.array([prior[n * M : (n + 1) * M, n * M : (n + 1) * M] for n in range(N)])
+        estimates, variances = np.zeros((N, M), complex), np.zeros((N, M))
+        for m in range(M):
+            c = C[:, m, m].real
+            rho = 1 / c.mean() - p[m]
+            r = np.fft.fft((u[:, m] / c.mean() - pi[:, m]) / rho, norm="ortho")
+            for attempt in range(3):
+                mu, eta, _ = denoise(points, r, rho)
+                misfit = np.mean(abs(r - mu) ** 2 + eta)
+                if attempt == 2 or misfit * rho < 2:
+                    break
+                rho = 1 / misfit
+            estimates[:, m], variances[:, m] = r, 1 / rho
+            fresh = np.clip(1 / max(eta.mean(), 1e-20) - rho, 1, 1 + min(limit / gamma, max(1000, 3 * rho)))
+            centre = np.fft.ifft(mu * (fresh + rho) - r * rho, norm="ortho") / fresh
+            new_p = 1 / (damping / fresh + (1 - damping) / p[m])
+            new_pi = new_p * (damping * centre + (1 - damping) * pi[:, m] / p[m])
+            if feedback:
+                v, delta = C[:, :, m], new_p - p[m]
+                u = u + v * ((new_pi - pi[:, m] - delta * u[:, m]) / (1 + delta * c))[:, None]
+                C = C - (delta / (1 + delta * c))[:, None, None] * v[:, :, None] * v[:, None, :].conj()
+            p[m], pi[:, m] = new_p, new_pi
+        yield estimates.ravel(), variances.ravel()
+
+
+class Edges:
+    """Equations (10) to (15) of the letter, with every edge's message kept and every sum taken afresh."""
+
+    def __init__(self, H, y, gamma, points):
+        self.H, self.y, self.gamma, self.points = H, y, gamma, points
+        self.mu, self.eta = np.zeros(H.shape, complex), np.ones(H.shape)
+        self.mean, self.r, self.precision = (np.zeros(H.shape[1], kind) for kind in (complex, complex, float))
+
+    def sweep(self, feedback, backward=False, damping=1.0, exact=False):
+        mu, eta = (self.mu, self.eta) if feedback else (self.mu.copy(), self.eta.copy())
+        for c in range(self.H.shape[1])[:: -1 if backward else 1]:
+            residual = self.y - (self.H * mu).sum(axis=1)
+            spread = (abs(self.H) ** 2 * eta).sum(axis=1) + self.gamma
+            (self._gmp if exact else self._amp)(c, self.H[:, c], residual, spread, damping)
+
+    def _amp(self, c, h, residual, spread, damping):
+        s, self.precision[c] = residual / spread, np.sum(abs(h) ** 2 / spread)
+        self.r[c] = self.mean[c] + np.vdot(h, s) / self.precision[c]
+        mean, variance, _ = denoise(self.points, self.r[c], self.precision[c])
+        self._store(c, mean - variance * h.conj() * s, variance, abs(mean - self.mean[c]), damping)
+        self.mean[c] += damping * (mean - self.mean[c])
+
+    def _gmp(self, c, h, residual, spread, damping):
+        nu = 1 / (spread - abs(h) ** 2 * self.eta[:, c])
+        information, precision = h.conj() * (residual + h * self.mu[:, c]) * nu, abs(h) ** 2 * nu
+        self.r[c], self.precision[c] = information.sum() / precision.sum(), precision.sum()
+        others = precision.sum() - precision
+        mean, variance, _ = denoise(self.points, (information.sum() - information) / others, others)
+        self._store(c, mean, variance, abs(mean - self.mu[:, c]), damping)
+
+    def _store(self, c, mean, variance, step, damping):
+        self.eta[:, c] = damping * variance + (1 - damping) * (self.eta[:, c] + damping * step**2)
+        self.mu[:, c] += damping * (mean - self.mu[:, c])
+
+
+def layered_sum_product(row_start, column, shift, iterations, llr):
+    llr, messages = llr.astype(float), np.zeros((column.size, llr.shape[1]))
+    for _ in range(iterations):
+        for edges in map(range, row_start[:-1], row_start[1:]):
+            bits = np.array([np.roll(llr[column[e]], -shift[e]) - messages[e] for e in edges])
+            for k, e in enumerate(edges):
+                messages[e] = 2 * np.arctanh(np.prod(np.tanh(np.delete(bits, k, axis=0) / 2), axis=0))
+                llr[column[e]] = np.roll(bits[k] + messages[e], shift[e])
+    return llr
