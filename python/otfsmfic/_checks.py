@@ -25,13 +25,17 @@ def choose(name: object, options: Iterable[str], what: str) -> str:
     raise ValueError(f"unknown {what} {name!r}.{hint} Choose from: {', '.join(by_spelling.values())}")
 
 
+def _shown(value: object) -> str:
+    return f"the text {value!r}" if isinstance(value, str) else repr(value)
+
+
 def integer(value: object, what: str, low: int, high: int) -> int:
     """``value`` as an int from ``low`` to ``high``. A whole float such as ``64.0`` counts."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and low <= value <= high:  # type: ignore[operator]
         whole = math.floor(value)
         if whole == value:
             return int(whole)
-    raise ValueError(f"{what} must be a whole number from {low} to {high}, not {value!r}")
+    raise ValueError(f"{what} must be a whole number from {low} to {high}, not {_shown(value)}")
 
 
 def real(value: object, what: str, low: float = -math.inf, high: float = math.inf) -> float:
@@ -46,7 +50,7 @@ def real(value: object, what: str, low: float = -math.inf, high: float = math.in
         bounds = f" from {low:g} to {high:g}"
     else:
         bounds = f" of at least {low:g}" if math.isfinite(low) else ""
-    raise ValueError(f"{what} must be a finite number{bounds}, not {value!r}")
+    raise ValueError(f"{what} must be a finite number{bounds}, not {_shown(value)}")
 
 
 def complex_array(values: ArrayLike, what: str) -> np.ndarray:

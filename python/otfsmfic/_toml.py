@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from otfsmfic._checks import choose
+from otfsmfic._checks import choose, integer
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -42,7 +42,9 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         if len(raw) > MAX_BYTES:
             raise ValueError("a settings file may have at most 1 MiB")
-        return _parse(decode_text(raw))
+        if table := _parse(decode_text(raw)):
+            return table
+        raise ValueError("it has no settings")
     except ValueError as error:
         raise ValueError(f"{os.fspath(path)}: {error}") from None
 
@@ -67,3 +69,11 @@ def with_known_keys(table: Mapping[str, Any], keys: Iterable[str]) -> dict[str, 
             raise ValueError(f"the key {name!r} is given twice")
         result[name] = value
     return result
+
+
+def versioned(table: Mapping[str, Any], keys: Iterable[str], version: int) -> dict[str, Any]:
+    """The same for a file's table, whose optional ``version`` is checked and left out."""
+    settings = with_known_keys(table, ["version", *keys])
+    if (found := integer(settings.pop("version", version), "version", 0, 1 << 31)) != version:
+        raise ValueError(f"this release reads version {version}, not {found}")
+    return settings

@@ -32,6 +32,8 @@ def test_files_as_people_type_them(content, tmp_path):
         (b"M = 64\nm = 32", "given twice"),
         (b"M = 24", "raise M or N"),
         (b"M = 512\nN = 256", "at most 65536"),
+        (b'M = "64"', "not the text '64'"),
+        (b"", "no settings"),
         (b"version = 2", "version 1, not 2"),
         (b"symbol_rate = nan", "finite"),
         (b"a = " + b"[" * 5000, "TOML"),

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from otfsmfic._checks import choose, integer, real
-from otfsmfic._toml import read_toml, with_known_keys
+from otfsmfic._toml import read_toml, versioned
 from otfsmfic.radio.coding.header import CODE_RATES
 from otfsmfic.radio.coding.symbol_code import symbol_code
 from otfsmfic.waveform.constellation import BITS_PER_SYMBOL, constellation_name
@@ -89,10 +89,7 @@ class Profile:
 
     @staticmethod
     def _from(table: dict[str, Any]) -> "Profile":
-        settings = with_known_keys(table, ["version", *(field.name for field in fields(Profile))])
-        if (version := settings.pop("version", PROFILE_VERSION)) != PROFILE_VERSION:
-            raise ValueError(f"this release reads profiles of version {PROFILE_VERSION}, not {version!r}")
-        return Profile(**settings)
+        return Profile(**versioned(table, (field.name for field in fields(Profile)), PROFILE_VERSION))
 
     @property
     def grid(self) -> Grid:

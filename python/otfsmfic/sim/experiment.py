@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from otfsmfic._checks import integer, real
-from otfsmfic._toml import read_toml, with_known_keys
+from otfsmfic._toml import read_toml, versioned
 from otfsmfic.channel.models import ChannelModel
 from otfsmfic.detect.detector import MAX_ITERATIONS, detector_name
 from otfsmfic.radio.profile import Profile
@@ -146,9 +146,7 @@ class Experiment:
         """From a TOML file with these keys. Files that it names are looked for beside it."""
         table = read_toml(path)
         try:
-            settings = with_known_keys(table, ["version", *KEYS])
-            if (version := settings.pop("version", EXPERIMENT_VERSION)) != EXPERIMENT_VERSION:
-                raise ValueError(f"this release reads experiments of version {EXPERIMENT_VERSION}, not {version!r}")
+            settings = versioned(table, KEYS, EXPERIMENT_VERSION)
             for key in settings.keys() & {"detector", "profile"}:
                 values = [_beside(Path(path), value) for value in _listed(settings[key])]
                 settings[key] = values if key == "detector" else _beside(Path(path), settings[key])

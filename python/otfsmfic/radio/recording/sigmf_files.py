@@ -63,7 +63,7 @@ def _stored(document: dict[str, Any], size: int) -> Stored:
     datatype = fields.get("core:datatype")
     if not isinstance(datatype, str) or not _DATATYPE.fullmatch(datatype.lower()):
         raise ValueError(f"core:datatype is {datatype!r}, and the receiver needs complex samples such as cf32_le")
-    if fields.get("core:num_channels", 1) != 1:
+    if integer(fields.get("core:num_channels", 1), "core:num_channels", 0, 1 << 31) != 1:
         raise ValueError(f"it has {fields['core:num_channels']!r} channels, and the receiver takes one")
     encoding = Encoding(dtype_info(datatype.lower())["component_dtype"].str)
     rate = fields.get("core:sample_rate")
