@@ -146,10 +146,10 @@ def test_the_other_settings_compile_and_run(tmp_path):
         ("head", "blocks_head", {"num_items": "20000"}),
         ("bits", "analog_random_source_x", {"type": "byte", "num_samps": "640", "repeat": "False"}),
     ]
-    wires = "framer 0 shaper 0, shaper 0 head 0, head 0 synchroniser 0, synchroniser 0 estimator 0, synchroniser 0 decoder 0, "
-    wires += "estimator 0 frame_detector 0, estimator 1 frame_detector 1, estimator 1 decoder 1, frame_detector 0 decoder 2, "
-    wires += "frame_detector 1 decoder 3, bits 0 modulator 0, modulator 0 channel 0, channel 0 demodulator 0, "
-    wires += "demodulator 0 detector 0, detector 0 ber_meter 1, bits 0 ber_meter 0"
+    wires = """framer 0 shaper 0, shaper 0 head 0, head 0 synchroniser 0, synchroniser 0 estimator 0,
+        estimator 0 frame_detector 0, estimator 1 frame_detector 1, synchroniser 0 decoder 0, estimator 1 decoder 1,
+        frame_detector 0 decoder 2, frame_detector 1 decoder 3, bits 0 modulator 0, modulator 0 channel 0,
+        channel 0 demodulator 0, demodulator 0 detector 0, detector 0 ber_meter 1, bits 0 ber_meter 0"""
     document = yaml.safe_load((ROOT / "examples/otfs_ber_loopback.grc").read_text())
     document["blocks"] = [
         {"name": name, "id": kind, "parameters": values, "states": {"state": "enabled"}} for name, kind, values in graph

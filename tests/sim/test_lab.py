@@ -159,7 +159,8 @@ def test_a_killed_run_resumes(how, tmp_path, monkeypatch):
 def test_experiment_files_as_people_type_them(tmp_path):
     path = tmp_path / "run.toml"
     path.write_bytes(
-        b'\xef\xbb\xbfDetector = ["EP MFIC", "mine.py:Mine"]\r\nSNR = "8:4:16"\r\nconstellation = "16-QAM"\r\nframes = 1e3\r\n'
+        b'\xef\xbb\xbfDetector = ["EP MFIC", "mine.py:Mine"]\r\nSNR = "8:4:16"\r\n'
+        b'constellation = "16-QAM"\r\nframes = 1e3\r\n'
     )
     assert otfs.Experiment.load(path) == otfs.Experiment(
         ["ep-mfic", f"{tmp_path}/mine.py:Mine"], [8, 12, 16], frames=1000

@@ -1,0 +1,67 @@
+"""The layout's rules, and the promise that what was public stays."""
+
+import argparse
+import dataclasses
+import importlib
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+
+import otfsmfic as otfs
+from otfsmfic.cli.main import COMMANDS
+
+ROOT = Path(__file__).parents[1]
+LAYERS = {"waveform": 0, "channel": 1, "detect": 2, "radio": 3, "sim": 4, "cli": 5}
+
+
+def test_imports_point_one_way():
+    for name, layer in LAYERS.items():
+        for path in (ROOT / "python/otfsmfic" / name).rglob("*.py"):
+            text = path.read_text()
+            assert all(LAYERS.get(other, 0) <= layer for other in re.findall(r"from otfsmfic\.(\w+)", text)), path
+            assert name == "cli" or not re.search(r"(from|import) gnuradio", text), path
+    assert not (ROOT / "python/gnuradio/__init__.py").exists()
+
+
+def test_the_version_is_the_same_everywhere():
+    assert f'version = "{otfs.__version__}"' in (ROOT / "pyproject.toml").read_text()
+    assert f"version: {otfs.__version__}" in (ROOT / "CITATION.cff").read_text()
+
+
+def arguments_of(function):
+    parameters = [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
+    return ", ".join("*" * (each.kind >= each.KEYWORD_ONLY) + each.name for each in parameters) + ")"
+
+
+def python_surface(module):
+    for name in module.__all__:
+        value, label = getattr(module, name), f"{module.__name__}.{name}"
+        if isinstance(value, tuple):
+            yield from (f"{label} has {item}" for item in value)
+        elif callable(value):
+            yield f"{label}({arguments_of(value.__init__ if inspect.isclass(value) else value)}"
+        for member, item in vars(value).items() if inspect.isclass(value) else ():
+            is_field = dataclasses.is_dataclass(value) and member in value.__dataclass_fields__
+            if not member.startswith("_") and not is_field and member not in ("forecast", "general_work"):
+                yield f"{label}.{member}" + (f"({arguments_of(item)}" if callable(item) else "")
+
+
+def surface():
+    yaml, blocks = pytest.importorskip("yaml"), pytest.importorskip("support.flowgraphs").otfsmfic
+    yield from (*python_surface(otfs), *python_surface(blocks))
+    yield from (f"tag {value}" for key, value in vars(blocks._messages).items() if key.isupper() and type(value) is str)
+    for path in sorted((ROOT / "grc").glob("*.yml")):
+        block = yaml.safe_load(path.read_text())
+        yield f"grc {block['id']}({', '.join(parameter['id'] for parameter in block['parameters'])})"
+    for name in COMMANDS:
+        importlib.import_module(f"otfsmfic.cli.{name}").add_arguments(parser := argparse.ArgumentParser())
+        yield from (
+            f"command {name} {flag}" for flag in re.findall(r"(?<=[\[ (])--?[A-Za-z][\w-]*", parser.format_usage())
+        )
+
+
+def test_the_public_surface_is_the_listed_one():
+    """Add what is new to the list. A line may gain arguments at its end, and may never go."""
+    assert sorted(set(surface())) == (ROOT / "tests/public_api.txt").read_text().splitlines()
