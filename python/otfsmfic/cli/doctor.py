@@ -74,6 +74,8 @@ def _companion() -> Finding:
     program = shutil.which("gnuradio-companion")
     if program is None:
         return "Companion", "not installed", "sudo apt install gnuradio"
+    if not _probe(sys.executable, "import gi; gi.require_version('Gtk', '3.0')")[0]:
+        return "Companion", "cannot load GTK", "sudo apt install gir1.2-gtk-3.0"
     # Companion's own configuration says where it looks.
     code = "from gnuradio import gr; from gnuradio.grc.core.Config import Config; import os; "
     _, text = _probe(
