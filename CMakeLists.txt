@@ -16,12 +16,12 @@ if(SKBUILD)
   # Companion does not search a venv, so 'gr-otfsmfic companion' points it at this copy.
   install(DIRECTORY grc DESTINATION gnuradio/otfsmfic)
   install(DIRECTORY examples/ DESTINATION ${SKBUILD_DATA_DIR}/share/gnuradio/examples/otfsmfic
-          PATTERN __pycache__ EXCLUDE)
+          PATTERN __pycache__ EXCLUDE PATTERN otfs_*.py EXCLUDE)
   return()
 endif()
 
 install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks)
-install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/otfsmfic PATTERN __pycache__ EXCLUDE)
+install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/otfsmfic PATTERN __pycache__ EXCLUDE PATTERN otfs_*.py EXCLUDE)
 install(DIRECTORY docs DESTINATION share/doc/gr-otfsmfic)
 install(FILES README.md LICENSE DESTINATION share/doc/gr-otfsmfic)
 configure_file(cmake/gr-otfsmfic.in bin/gr-otfsmfic @ONLY)

@@ -7,6 +7,16 @@ from support.air import FRAME, noisy, one_frame_packets
 from support.flowgraphs import blocks, gr, otfsmfic, pmt, run_chain, trials, wait_until
 
 
+class BurstStarts(gr.sync_block):
+    def __init__(self):
+        super().__init__("burst_starts", [np.complex64], None)
+        self.offsets = []
+
+    def work(self, input_items, output_items):
+        self.offsets += [tag.offset for tag in self.get_tags_in_window(0, 0, len(input_items[0]), pmt.intern("tx_sob"))]
+        return len(input_items[0])
+
+
 def transmit(packets, most_items=10**7, **options):
     top, transmitter, sink = gr.top_block(), otfsmfic.transmitter(**options), blocks.vector_sink_c()
     top.connect(transmitter, sink)
@@ -73,6 +83,13 @@ def test_burst_tags_tile_the_stream(burst, frames):
     assert found["packet_len"] == [(edge, FRAME * count) for edge, count in zip(edges, frames, strict=False)]
 
 
+def test_burst_tags_do_not_drift_over_10000_frames():
+    length = (profile := otfs.Profile(M=40, N=16, max_delay=6)).frame_samples
+    transmitter = otfsmfic.transmitter(profile, "continuous")
+    recorder = run_chain(transmitter, blocks.head(8, 10_000 * length), BurstStarts())
+    assert recorder.offsets == list(range(0, 10_000 * length, length))
+
+
 def test_bad_pdus_are_counted_and_dropped():
     top, framer = gr.top_block(), otfsmfic.framer()
     top.connect(framer, blocks.null_sink(8 * 2048))
@@ -112,7 +129,7 @@ def test_faults_cost_only_their_frames():
     samples[FRAME + 500 : 2 * FRAME - 500] = np.nan
     receiver, stores = receive(np.delete(samples, slice(4 * FRAME + 300, 5 * FRAME + 2077))[:-2000])
     assert trials.stored_packets(stores["pdus"]) == [packets[n] for n in (0, 2, 3, 6)]
-    assert (receiver.counters.frames_lost, receiver.counters.bad_samples) == (3, FRAME - 1000)
+    assert (receiver.counters.frames_lost, receiver.counters.bad_samples, receiver.dropped) == (3, FRAME - 1000, 0)
 
 
 @pytest.mark.parametrize("tags_pass", [True, False])

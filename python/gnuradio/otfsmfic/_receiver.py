@@ -41,3 +41,8 @@ class receiver(Hierarchy):
         """A copy of the counts so far."""
         front = self._synchroniser._synchroniser
         return dataclasses.replace(self._decoder.counters, samples=front.samples, bad_samples=front.bad_samples)
+
+    @property
+    def dropped(self) -> int:
+        """Frames that a stage could not process. Those that merely failed to decode are in ``counters``."""
+        return self._synchroniser.dropped + self._decoder.dropped
