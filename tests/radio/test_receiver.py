@@ -142,6 +142,12 @@ def test_spreads_and_the_map_describe_the_channel():
     assert (late - early, up, down) == (3, 18, 14)
 
 
+@pytest.mark.parametrize(("channel", "max_delay", "speed"), [("etu", 9, 300), ("letter", 14, 300), ("eva", 9, 800)])
+def test_bursts_on_long_and_fast_channels(channel, max_delay, speed):
+    profile = otfs.Profile(max_delay=max_delay)
+    assert otfs.ber(profile=profile, channel=channel, speed=speed, snr=25, frames=300, workers=1).rows[0]["fer"] == 0
+
+
 def test_refinement_saves_frames():
     channel = otfs.Channel(otfs.Grid(128, 32, FRAME - 4096), "eva", np.inf, seed=1)
     frames = otfs.Transmitter().test_pattern(150).reshape(150, -1)

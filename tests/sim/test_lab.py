@@ -109,6 +109,11 @@ def test_custom_points_and_the_coded_modem(tmp_path):
     assert (lost["ber"], lost["fer"], good["fer"], good["ebn0_db"]) == (0.5, 1, 0, 20)
 
 
+def test_a_channel_too_long_for_the_profile_warns():
+    with pytest.warns(RuntimeWarning, match="at least 14"):
+        otfs.ber(profile="default", channel="letter", snr=20, frames=1, workers=1)
+
+
 def test_the_command_writes_every_format(cli):
     names = ["out.csv", "out.json", "out.png", "out.pdf", "out.svg"]
     arguments = ["ber", "--detector", "ep-mfic", "--snr", "16", "--frames", "300", "--seed", "4", "--workers", "2"]

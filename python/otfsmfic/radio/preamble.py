@@ -62,11 +62,21 @@ class PreambleSearch:
         for index in strong[np.argsort(-total[strong], kind="stable")].tolist():
             if all(abs(at[index] - at[other]) > self._shadow for other in peaks):
                 peaks.append(index)
-        found = []
-        for index in sorted(peaks, key=at.__getitem__):
-            if self._shadow <= at[index] < self._shadow + count:
-                apart = int(self._second[partners[index].argmax()]) - length * self._step
-                position = first + PULSE_HALF_SPAN * self._step + int(at[index]) + apart / 2
-                offset = apart / (2 * length * self._step)
-                found.append(Sighting(position, offset, bool(inverted[index]), float(total[index])))
-        return found
+        return [
+            self._sighting(scores, first, int(at[index]), int(inverted[index]), float(total[index]))
+            for index in sorted(peaks, key=at.__getitem__)
+            if self._shadow <= at[index] < self._shadow + count
+        ]
+
+    def _sighting(self, scores: np.ndarray, first: int, peak: int, inverted: int, score: float) -> Sighting:
+        """Lines up the two chirps' whole delay profiles, since their peaks can be on different paths."""
+        early, late = peak - self.echo, peak + self.echo + 1
+        own = scores[inverted, early:late]
+        other = scores[1 - inverted, early + self._second[0] : late + self._second[-1]]
+        shift = int(np.correlate(other, own).argmax())
+        both = np.sqrt(own * other[shift : shift + own.size])
+        centre = early + float(both @ np.arange(own.size) / both.sum())
+        samples = self._chirp.size * self._step
+        apart = int(self._second[shift]) - samples
+        position = first + PULSE_HALF_SPAN * self._step + centre + apart / 2
+        return Sighting(position, apart / (2 * samples), bool(inverted), score)

@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -26,6 +27,7 @@ Batch = dict[Curve, list[Counts]]  # for each count of iterations
 _FAST = {"ep-mfic", "ep", "lmmse"}
 _BATCH_SYMBOLS = 1 << 16
 _GAP_SYMBOLS = 64
+_PULSE_TAILS = 5
 
 
 def batch_frames(experiment: Experiment) -> int:
@@ -45,7 +47,11 @@ def check(experiment: Experiment) -> None:
     grid = experiment._grid
     for name in experiment.detector:
         Detector(name, grid, experiment.constellation)
-    check_size(len(experiment._model(0).draw(grid, 0)._pulses), grid)
+    paths = experiment._model(0).draw(grid, 0)
+    check_size(len(paths._pulses), grid)
+    if experiment.profile and (needed := math.floor(paths.delays.max()) + _PULSE_TAILS) > experiment.profile.max_delay:
+        message = f"this channel needs a profile whose max_delay is at least {needed}, and frames will be lost"
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
 
 
 def run_batch(experiment: Experiment, number: int, curves: Sequence[Curve]) -> Batch:
