@@ -1,5 +1,7 @@
 #include "kernels/front_end.h"
 
+#include <pybind11/stl.h>
+
 #include "bindings.h"
 
 namespace otfs {
@@ -37,9 +39,26 @@ Array<float> bound_match_chirps(Array<Complex> phases, Array<Complex> chirp) {
   return out;
 }
 
+auto bound_pair_peaks(Array<float> scores, int count, int gap, int width, float least) {
+  require(scores.ndim() == 2 && scores.shape(0) == 2 && count >= 0 && gap >= 0 && width >= 1 &&
+              int64_t{count} + gap + width - 1 <= scores.shape(1),
+          "scores must be two rows that cover every partner");
+  return pair_peaks(scores.data(), scores.shape(1), count, gap, width, least);
+}
+
+std::vector<float> bound_match_offsets(Array<Complex> x, Array<Complex> preamble, std::vector<double> frequencies) {
+  require(preamble.size() >= 2 && x.size() >= preamble.size() && x.size() < 1 << 24, "x must cover the preamble");
+  std::vector<float> scores(frequencies.size());
+  match_offsets(x.data(), preamble.data(), int(preamble.size()), int(x.size() - preamble.size()) + 1,
+                frequencies.data(), int(scores.size()), scores.data());
+  return scores;
+}
+
 const Binding binding([](py::module_& module) {
   module.def("downconvert", &bound_downconvert);
   module.def("match_chirps", &bound_match_chirps);
+  module.def("pair_peaks", &bound_pair_peaks);
+  module.def("match_offsets", &bound_match_offsets);
 });
 
 }  // namespace

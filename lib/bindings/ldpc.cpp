@@ -24,7 +24,23 @@ int bound_decode(Array<int32_t> row_start, Array<int32_t> column, Array<int32_t>
   return decode_ldpc(graph, iterations, values);
 }
 
+bool all_below(const Array<int32_t>& indices, py::ssize_t size) {
+  uint32_t largest = 0;
+  for (const int32_t *at = indices.data(), *end = at + indices.size(); at != end; ++at)
+    largest = std::max(largest, uint32_t(*at));
+  return py::ssize_t(largest) < size;
+}
+
+void bound_gather(Array<float> llr, Array<int32_t> from, Array<int32_t> to, float limit,
+                  py::array_t<float, py::array::c_style> word) {
+  require(from.size() == to.size() && all_below(from, llr.size()) && all_below(to, word.size()),
+          "an index lies outside its array");
+  gather_llrs(llr.data(), from.data(), to.data(), from.size(), limit, word.mutable_data());
+}
+
 const Binding binding([](py::module_& module) {
+  module.def("gather_llrs", &bound_gather, py::arg("llr"), py::arg("source"), py::arg("target"), py::arg("limit"),
+             py::arg("word").noconvert());
   module.def("decode_ldpc", &bound_decode, py::arg("row_start"), py::arg("column"), py::arg("shift"),
              py::arg("iterations"), py::arg("llr").noconvert());
 });

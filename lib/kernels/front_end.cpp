@@ -109,4 +109,46 @@ void match_chirps(const std::complex<float>* x, const std::complex<float>* chirp
   }
 }
 
+std::vector<std::tuple<float, float, int, int>> pair_peaks(const float* scores, long row_length, int count, int gap,
+                                                           int width, float least) {
+  std::vector<std::tuple<float, float, int, int>> pairs;
+  for (int row = 0; row < 2; ++row) {
+    const float *own = scores + row * row_length, *other = scores + (1 - row) * row_length + gap;
+    for (int at = 0; at < count; ++at) {
+      if (!(own[at] > least)) continue;
+      const float partner = *std::max_element(other + at, other + at + width);
+      if (partner > least) pairs.emplace_back(own[at], partner, at, row);
+    }
+  }
+  return pairs;
+}
+
+void match_offsets(const std::complex<float>* x, const std::complex<float>* preamble, int length, int delays,
+                   const double* frequencies, int count, float* scores) {
+  const FlushDenormals flush;
+  std::vector<float> re(delays + length + kLanes), im(re.size());
+  for (int i = 0; i < delays + length - 1; ++i) {
+    re[i] = x[i].real();
+    im[i] = x[i].imag();
+  }
+  std::vector<std::complex<float>> turned(length);
+  for (int f = 0; f < count; ++f) {
+    const std::complex<float> turn(std::polar(1.0, -2 * M_PI * frequencies[f]));
+    std::complex<float> phase = 1;
+    for (int k = 0; k < length; ++k, phase *= turn) turned[k] = std::conj(preamble[k]) * phase;
+    scores[f] = 0;
+    for (int n = 0; n < delays; n += kLanes) {
+      CVec halves[2] = {};
+      for (int k = 0; k < length / 2; ++k)
+        for (int half = 0; half < 2; ++half) {
+          const int at = k + half * (length / 2);
+          const CVec tap = {splat(turned[at].real()), splat(turned[at].imag())};
+          halves[half] = add_product(halves[half], tap, {load(&re[n + at]), load(&im[n + at])});
+        }
+      const Vec product = norm(halves[0]) * norm(halves[1]);
+      for (int i = 0; i < std::min(kLanes, delays - n); ++i) scores[f] += std::sqrt(product[i]);
+    }
+  }
+}
+
 }  // namespace otfs

@@ -112,4 +112,8 @@ int decode_ldpc(const LiftedGraph& graph, int iterations, float* llr) {
   return -1;
 }
 
+void gather_llrs(const float* llr, const int32_t* from, const int32_t* to, long count, float limit, float* word) {
+  for (long i = 0; i < count; ++i) word[to[i]] += std::min(std::max(llr[from[i]], -limit), limit);
+}
+
 }  // namespace otfs

@@ -16,4 +16,7 @@ struct LiftedGraph {
 // Returns the iterations used, or -1 if the checks still fail after the last.
 int decode_ldpc(const LiftedGraph& graph, int iterations, float* llr);
 
+// Undoes the interleaver and rate matching: word[to[i]] += llr[from[i]], clipped to `limit`.
+void gather_llrs(const float* llr, const int32_t* from, const int32_t* to, long count, float limit, float* word);
+
 }  // namespace otfs

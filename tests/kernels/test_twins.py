@@ -123,3 +123,54 @@ def test_taps(length, rng):
     assert_allclose(kernels.basis_taps(weights, basis), weights @ basis, atol=1e-5)
     echoes = [stream[5 - lag : stream.size - lag] for lag in range(4)]
     assert_allclose(kernels.convolve(taps, stream), (taps * echoes).sum(axis=0), atol=1e-5)
+
+
+def test_gather_llrs(rng):
+    llr, word, (source, target) = (
+        20 * rng.normal(size=50),
+        np.ones(30, np.float32),
+        rng.integers(0, [[50], [30]], (2, 99)),
+    )
+    _native.kernels.gather_llrs(llr, source, target, 30, word)
+    assert_allclose(word, 1 + np.bincount(target, llr[source].clip(-30, 30), 30), atol=1e-4)
+
+
+def test_pair_peaks(rng):
+    scores = rng.random((2, 70)).astype(np.float32)
+    pairs = [(scores[row, at], scores[1 - row, at + 17 : at + 21].max(), at, row) for row in (0, 1) for at in range(50)]
+    assert _native.kernels.pair_peaks(scores, 50, 17, 4, 0.75) == [pair for pair in pairs if min(pair[:2]) > 0.75]
+
+
+@pytest.mark.parametrize(("length", "delays"), [(2, 1), (128, 21)])
+def test_match_offsets(length, delays, rng):
+    x, preamble, frequencies = gaussian(rng, length + delays - 1), gaussian(rng, length), np.array([-0.03, 0.011])
+    turned = preamble.conj() * np.exp(-2j * np.pi * frequencies[:, None, None] * np.arange(length))
+    halves = (np.lib.stride_tricks.sliding_window_view(x, length) * turned).reshape(2, delays, 2, -1).sum(axis=3)
+    assert_allclose(
+        _native.kernels.match_offsets(x, preamble, frequencies), abs(halves).prod(axis=2).sum(axis=1), rtol=1e-3
+    )
+
+
+@pytest.mark.parametrize(("count", "length", "taps"), [(1, 1, 1), (33, 64, 10), (18, 19, 19)])
+def test_pilot_kernels(count, length, taps, rng):
+    kernels, slots, unturn = _native.kernels, gaussian(rng, count, length).astype(np.complex64), gaussian(rng, count)
+    unmix, quiet, tone = gaussian(rng, taps, taps), rng.normal(size=(3, count)), np.exp(0.3j * np.arange(slots.size))
+    heard, probe = (values.reshape(slots.shape)[:, -taps:] * unturn[:, None] for values in (slots, tone))
+
+    looks = heard @ unmix
+    expected = looks, (abs(looks) ** 2).sum(axis=0), np.vdot(looks[:-1], looks[1:])
+    for value, reference in zip(kernels.sound(slots, unturn, unmix), expected, strict=True):
+        assert_allclose(value, reference, rtol=1e-4, atol=1e-4)
+
+    seen, probe = quiet @ heard, quiet @ probe
+    expected = np.vdot(probe, seen), np.vdot(probe, probe), np.vdot(seen, seen)
+    assert_allclose(kernels.fit_tone(slots, unturn, taps, quiet, 0.3), expected, rtol=1e-3)
+
+    sequences, powers, strengths = rng.normal(size=(count, 48)), rng.random(48), rng.random(taps)
+    variances = np.outer(powers, strengths) + 0.1
+    costs = (np.log(variances) + abs(sequences.T @ looks) ** 2 / variances).sum(axis=1)
+    assert_allclose(kernels.gaussian_costs(looks, sequences, powers, strengths, 0.1), costs, rtol=1e-3, atol=1e-3)
+
+    expected = slots.ravel() - 0.5j * tone
+    kernels.subtract_tone(slots, 0.3, 0.5j)
+    assert_allclose(slots.ravel(), expected, atol=1e-5)

@@ -38,7 +38,7 @@ def test_the_decoder_works_near_capacity(rng):
     code, variance = LdpcCode(2624, 5248, 2), 10**-0.16  # Eb/N0 of 1.6 dB; capacity is at 0.2
     for bits in rng.integers(0, 2, (30, code.bits), np.uint8):
         seen = 1 - 2.0 * code.encode(bits) + rng.normal(0, variance**0.5, code.length)
-        assert_array_equal(code.decode((2 * seen / variance).astype(np.float32), 30)[0], bits)
+        assert_array_equal(code.decode((2 * seen / variance).astype(np.float32), np.arange(code.length), 30)[0], bits)
 
 
 @pytest.mark.parametrize("rate", CODE_RATES.values())

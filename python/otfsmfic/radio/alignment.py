@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from otfsmfic import _native
-from otfsmfic.channel.taps import delayed_copies
 from otfsmfic.radio.doppler_basis import out_of_band
 from otfsmfic.radio.layout import Layout, root_raised_cosine
 from otfsmfic.radio.preamble import Sighting
@@ -16,7 +15,7 @@ from otfsmfic.radio.profile import PULSE_HALF_SPAN
 
 _PHASES = 32  # of a sample, in the matched filter's table
 _THIRDS = [cmath.rect(1, math.tau * third / 3) for third in range(3)]
-_CYCLES = np.arange(-2, 3)
+_CYCLES = range(-2, 3)
 _TRACKING_BONUS = 0.3  # of an unfaded preamble's energy
 
 
@@ -47,14 +46,11 @@ class Aligner:
         self._three_phases = self._filters[np.rint(np.arange(3) * _PHASES * step / 3).astype(int)]
         # The cost of each cyclic shift of the delay profile, by how far it leaves power from the middle.
         self._shifts = np.arange(self._centre - taps + 1, self._centre + 1)
-        self._off_centre = ((np.arange(taps) - self._shifts[:, None]) % taps - (taps - 1) / 2) ** 4
+        self._off_centre = ((np.arange(taps) - self._shifts[:, None]) % taps - (taps - 1) / 2).astype(np.float32) ** 4
         # Three standard deviations and more above what noise gives.
         self._least_coherence = min(0.6, 3.6 / math.sqrt(taps * profile.N))
 
-        length = layout.preamble.size
-        turns = np.exp(-2j * np.pi * np.arange(length)[:, None] * _CYCLES / self._M)
-        self._templates = (layout.preamble.conj()[:, None] * turns * 2 / length).astype(np.complex64)
-        self._quiet = out_of_band(profile.N + 1).astype(np.complex64)
+        self._quiet = out_of_band(profile.N + 1).astype(np.float32)
 
     def align(self, samples: np.ndarray, first: int, sighting: Sighting, tracked: float | None) -> Aligned | None:
         """None if the pilot is not there. ``samples`` start at ``first``; ``tracked`` is a recent offset."""
@@ -71,12 +67,11 @@ class Aligner:
         timing -= round(3 * timing) == 3
 
         start = self._lead - self._centre
-        strength = (abs(self._layout.sounded_taps(self._slots(symbols, start))) ** 2).sum(axis=0)
-        start += int(self._shifts[(self._off_centre @ strength).argmin()])
-        taps = self._layout.sounded_taps(self._slots(symbols, start))
-        strength = (abs(taps) ** 2).sum(axis=0)
-        turn = complex(np.vdot(taps[:-1], taps[1:]))
-        if abs(turn) <= self._least_coherence * strength.sum():
+        _, strength, _ = self._layout.sound(self._slots(symbols, start))
+        start += int(self._shifts[self._off_centre.dot(strength).argmin()])
+        _, strength, turn = self._layout.sound(self._slots(symbols, start))
+        strengths = strength.tolist()
+        if abs(turn) <= self._least_coherence * sum(strengths):
             return None
         offset = self._whole_offset(symbols, sighting.offset, cmath.phase(turn) / (2 * math.pi * self._M), tracked)
 
@@ -84,7 +79,7 @@ class Aligner:
         symbols = _native.kernels.downconvert(samples, dc, offset / step, self._filters[phase : phase + 1], step)[0]
         slots = self._slots(symbols, start + whole) * np.float32(power**-0.5)
         self._remove_dc(slots, offset)
-        centroid = float(strength @ np.arange(strength.size) / strength.sum())
+        centroid = sum(lag * energy for lag, energy in enumerate(strengths)) / sum(strengths)
         return Aligned(slots, first + (PULSE_HALF_SPAN + start + timing + centroid) * step, offset, power)
 
     def _slots(self, symbols: np.ndarray, start: int) -> np.ndarray:
@@ -94,23 +89,19 @@ class Aligner:
 
     def _whole_offset(self, symbols: np.ndarray, rough: float, fine: float, tracked: float | None) -> float:
         """The pilot gives the offset up to whole cycles a slot. The preamble picks among those."""
-        turns = np.exp(-2j * np.pi * fine * np.arange(len(self._templates))).astype(np.complex64)
-        delays, length = 2 * self._lead - 3, len(turns)
-        windows = delayed_copies(symbols[: length + delays], delays, length).copy()
-        templates, half = self._templates * turns[:, None], length // 2
+        preamble, left = self._layout.preamble, [fine + cycles / self._M for cycles in _CYCLES]
         # Only the right offset lines up the two chirps' delay profiles. Their phases differ in fast fading.
-        scores = abs((windows[:, :half] @ templates[:half]) * (windows[:, half:] @ templates[half:])).sum(axis=0)
-        offsets = rough + fine + _CYCLES / self._M
-        if tracked is not None:  # decides only when the preamble was in a fade
-            scores += _TRACKING_BONUS * (abs(offsets - tracked) < 0.5 / self._M)
-        return float(offsets[scores.argmax()])
+        scores = _native.kernels.match_offsets(symbols[: preamble.size + 2 * self._lead - 3], preamble, left)
+        bonus = _TRACKING_BONUS * self._layout.chirp.size**2  # decides only when the preamble was in a fade
+        ranked = [
+            (score + bonus * (tracked is not None and abs(rough + rest - tracked) < 0.5 / self._M), rough + rest)
+            for score, rest in zip(scores, left, strict=True)
+        ]
+        return max(ranked)[1]
 
     def _remove_dc(self, slots: np.ndarray, offset: float) -> None:
         """Taking out the mean took a little of the signal too. The pilot's empty Doppler bins measure it."""
-        radians = -2j * np.pi * offset
-        by_slot = np.exp(radians * self._M * np.arange(len(slots))).astype(np.complex64)
-        tone = by_slot[:, None] * np.exp(radians * np.arange(self._M)).astype(np.complex64)
-        probe, seen = (self._quiet @ self._layout.sounded_taps(values) for values in (tone, slots))
-        energy, overlap = float(np.vdot(probe, probe).real), complex(np.vdot(probe, seen))
-        noise = max(float(np.vdot(seen, seen).real) - abs(overlap) ** 2 / energy, 0) / seen.size
-        slots -= tone * np.complex64(overlap / (energy + noise * slots.size))
+        radians, taps = -math.tau * offset, self._layout.taps
+        overlap, tone, energy = _native.kernels.fit_tone(slots, self._layout.unturn, taps, self._quiet, radians)
+        noise = max(energy - abs(overlap) ** 2 / tone, 0) / (len(self._quiet) * taps)
+        _native.kernels.subtract_tone(slots, radians, overlap / (tone + noise * slots.size))

@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg.lapack
 
 from otfsmfic import _native
 from otfsmfic.channel.taps import delayed_copies
@@ -54,9 +55,13 @@ class Estimator:
     def __init__(self, profile: Profile) -> None:
         self._profile, self._layout = profile, layout_of(profile)
         self._bases = doppler_bases(self._layout)
-        self._sequences = np.concatenate([basis.at_pilots for basis in self._bases]).astype(np.float32)
-        self._powers = np.array([basis.powers for basis in self._bases], np.float32)[:, :, None]
+        # The kernel takes whole vectors, so each basis is padded with sequences of no power.
+        spare = -(profile.N + 1) % 16
+        self._sequences = np.hstack([np.pad(each.at_pilots.T, ((0, 0), (0, spare))) for each in self._bases])
+        self._sequences = np.ascontiguousarray(self._sequences, np.float32)
+        self._powers = np.array([np.pad(each.powers, (0, spare)) for each in self._bases], np.float32)
         self._quiet = out_of_band(profile.N + 1).astype(np.float32)
+        self._delay_moments = np.arange(self._layout.taps) ** np.arange(3.0)[:, None]
         # Taps move during a pilot too, and this is how their slope leaks into the look at the others.
         sounding, count = self._layout.sounding, self._layout.taps
         self._leak = sounding.conj().T @ ((np.arange(count) - (count - 1) / 2)[:, None] * sounding) / count
@@ -65,28 +70,26 @@ class Estimator:
         return self._result(self._from_pilot(slots))
 
     def _from_pilot(self, slots: np.ndarray) -> _Fit:
-        looks = self._layout.sounded_taps(slots)
+        looks, _, _ = self._layout.sound(slots)
         count, taps = looks.shape
-        floor = _LEAST_NOISE / taps
-        noise = max(float(np.mean((self._quiet @ looks.view(np.float32)) ** 2)) * 2, floor)
+        floor, quiet = _LEAST_NOISE / taps, self._quiet.dot(looks.view(np.float32)).ravel()
+        noise = max(2 * float(quiet.dot(quiet)) / quiet.size, floor)
         # Real pulses make the delay covariance real, which halves what there is to learn.
-        strengths, shapes = np.linalg.eigh((looks.T @ looks.conj()).real / count)
-        strengths = np.maximum(strengths - noise, floor * 1e-2)
+        strengths, shapes, _ = scipy.linalg.lapack.dsyev(looks.T.dot(looks.conj()).real)
+        strengths, looks = np.maximum(strengths / count - noise, floor * 1e-2), looks.dot(shapes)
+        costs = _native.kernels.gaussian_costs(looks, self._sequences, self._powers, strengths, noise)
+        basis = self._bases[costs.reshape(self._powers.shape).sum(axis=1).argmin()]
 
-        parts = self._sequences @ (looks @ shapes).view(np.float32)
-        projections = parts.view(np.complex64).reshape(-1, count, taps)
-        energies = abs(projections) ** 2
-        expected = self._powers * strengths + np.float32(noise)
-        best = int((np.log(expected) + energies / expected).sum(axis=(1, 2)).argmin())
-
-        basis = self._bases[best]
-        unexplained = noise / expected[best]
-        noise = max(float((energies[best] * unexplained**2).sum() / unexplained.sum()), floor)
-        prior = strengths[:, None] * basis.powers[: basis.size]
+        seen, prior = basis.at_pilots.dot(looks).T, strengths[:, None] * basis.powers
+        unexplained = noise / (prior + noise)
+        residual = (seen * unexplained).ravel("K").view(float)
+        noise = max(residual.dot(residual) / unexplained.sum(), floor)
+        seen, prior = seen[:, : basis.size], prior[:, : basis.size]
         trust = prior / (prior + noise)
-        seen = projections[best, : basis.size].T
-        leak = shapes.T @ self._leak @ shapes @ (seen * trust) @ basis.slope.T
-        return _Fit(basis, shapes, prior, (seen - leak) * trust, noise * taps, noise * trust.sum() / count)
+        leak = shapes.T.dot(self._leak.dot(shapes.dot(seen * trust))).dot(basis.slope.T)
+        return _Fit(
+            basis, shapes, prior, (seen - leak) * trust, float(noise * taps), float(noise * trust.sum() / count)
+        )
 
     def refine(self, slots: np.ndarray, means: np.ndarray, variances: np.ndarray) -> Estimate:
         """The estimate again, given each symbol's posterior mean and variance, ``(M*N,)``."""
@@ -123,11 +126,11 @@ class Estimator:
         return self._result(_Fit(fit.basis, fit.shapes, fit.prior, weights, fit.noise, error))
 
     def _result(self, fit: _Fit) -> Estimate:
-        coefficients = fit.shapes @ fit.weights
-        strength = (abs(coefficients) ** 2).sum(axis=1) + 1e-30
-        total, delays = float(strength.sum()), np.arange(strength.size)
-        delay_variance = float(strength @ (delays - strength @ delays / total) ** 2) / total
-        slopes = coefficients @ fit.basis.slope.T
+        coefficients = fit.shapes.dot(fit.weights)
+        parts = coefficients.view(float)
+        total, first, second = (self._delay_moments.dot(parts * parts).sum(axis=1) + 1e-30).tolist()
+        delay_variance = max(second / total - (first / total) ** 2, 0)
+        slopes = coefficients.dot(fit.basis.slope.T)
         radians = math.sqrt(float(np.vdot(slopes, slopes).real) / total)
         rate = self._profile.symbol_rate
         snr_db = 10 * math.log10(total / (self._profile.N + 1) / fit.noise)

@@ -6,6 +6,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from otfsmfic import _native
 from otfsmfic.radio.coding.header import CODE_RATES, HEADER_BYTES, Header
 from otfsmfic.radio.coding.symbol_code import SymbolCode, symbol_code
 from otfsmfic.radio.profile import CRC_BYTES, PULSE_HALF_SPAN, Profile
@@ -59,15 +60,17 @@ class Layout:
         in_time = np.zeros((N, M), complex)
         in_time[:, M - self.grid.cp :] = np.outer(across_slots, np.tile(across_rows, 2)[1:])
         self.pilot = to_delay_doppler(in_time.ravel(), self.grid).astype(np.complex64)
-        self._unturn = np.r_[across_slots[-1], across_slots].conj()[:, None].astype(np.complex64)
+        self.unturn = np.r_[across_slots[-1], across_slots].conj().astype(np.complex64)
         lags = np.arange(self.taps)
         #: (observation, tap): what each tap adds to the last L+1 samples of a slot
         self.sounding = across_rows[(lags[:, None] - lags) % self.taps]
         self._unmix = (self.sounding.conj() / self.taps).astype(np.complex64)
 
-    def sounded_taps(self, slots: np.ndarray) -> np.ndarray:
-        """``(N+1, L+1)`` noisy taps, from ``(N+1, M)`` samples whose first slot ends with the prefix."""
-        return (slots[:, -self.taps :] * self._unturn) @ self._unmix
+    def sound(self, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray, complex]:
+        """From ``(N+1, M)`` samples whose first slot ends with the prefix: ``(N+1, L+1)`` noisy taps, the
+        energy of each tap, and the taps' correlation from one slot to the next.
+        """
+        return _native.kernels.sound(slots, self.unturn, self._unmix)
 
     def payload_code(self, modulation: str, code_rate: str) -> SymbolCode:
         return symbol_code(self.payload_index.size, BITS_PER_SYMBOL[modulation], CODE_RATES[code_rate])

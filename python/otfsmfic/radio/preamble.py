@@ -36,7 +36,7 @@ class PreambleSearch:
         times = (np.arange((2 * PULSE_HALF_SPAN + 1) * step) - np.arange(step)[:, None]) / step - PULSE_HALF_SPAN
         self._filters = root_raised_cosine(times, layout.profile.rolloff).astype(np.float32)
         reach = round(2 * MAX_OFFSET * length * step) + 1
-        self._second = length * step + np.arange(-reach, reach + 1)
+        self._gaps = range(length * step - reach, length * step + reach + 1)  # from one chirp's peak to the other's
         #: Sightings this close are echoes of one preamble.
         self.echo = (layout.taps + 2) * step
         # One chirp of a true preamble can pair with noise on either side, so a peak must top all of that.
@@ -48,35 +48,31 @@ class PreambleSearch:
         """The preambles between the margin and the lookahead of ``samples``, which start at ``first``."""
         phases = _native.kernels.downconvert(samples, 0, 0, self._filters, self._step)
         scores = _native.kernels.match_chirps(phases, self._chirp)
-        count = samples.size - self.margin - self.lookahead
-        length = self._chirp.size
-        inverted, at = np.divmod(np.flatnonzero(scores > _EACH_CHIRP / length), scores.shape[1])
-        inside = at < count + 2 * self._shadow
-        inverted, at = inverted[inside], at[inside]
-        partners = scores.take(((1 - inverted) * scores.shape[1] + at)[:, None] + self._second)
-        own, partner = scores[inverted, at], partners.max(axis=1)
-        total = np.minimum(own + partner, THRESHOLD / _EACH_CHIRP * np.minimum(own, partner)) * length
-        strong = np.flatnonzero(total > THRESHOLD)
-
-        peaks: list[int] = []
-        for index in strong[np.argsort(-total[strong], kind="stable")].tolist():
-            if all(abs(at[index] - at[other]) > self._shadow for other in peaks):
-                peaks.append(index)
-        return [
-            self._sighting(scores, first, int(at[index]), int(inverted[index]), float(total[index]))
-            for index in sorted(peaks, key=at.__getitem__)
-            if self._shadow <= at[index] < self._shadow + count
+        count, length = samples.size - self.margin - self.lookahead, self._chirp.size
+        pairs = _native.kernels.pair_peaks(
+            scores, count + 2 * self._shadow, self._gaps[0], len(self._gaps), _EACH_CHIRP / length
+        )
+        # The weaker chirp caps the score, so that one chirp and noise do not pass.
+        scored = [
+            (length * min(own + other, THRESHOLD / _EACH_CHIRP * min(own, other)), at, inverted)
+            for own, other, at, inverted in pairs
         ]
+        peaks: dict[int, tuple[int, float]] = {}
+        for score, at, inverted in sorted(scored, reverse=True):
+            if score > THRESHOLD and all(abs(at - other) > self._shadow for other in peaks):
+                peaks[at] = inverted, score
+        inside = (at for at in sorted(peaks) if self._shadow <= at < self._shadow + count)
+        return [self._sighting(scores, first, at, *peaks[at]) for at in inside]
 
     def _sighting(self, scores: np.ndarray, first: int, peak: int, inverted: int, score: float) -> Sighting:
         """Lines up the two chirps' whole delay profiles, since their peaks can be on different paths."""
         early, late = peak - self.echo, peak + self.echo + 1
         own = scores[inverted, early:late]
-        other = scores[1 - inverted, early + self._second[0] : late + self._second[-1]]
+        other = scores[1 - inverted, early + self._gaps[0] : late + self._gaps[-1]]
         shift = int(np.correlate(other, own).argmax())
         both = np.sqrt(own * other[shift : shift + own.size])
         centre = early + float(both @ np.arange(own.size) / both.sum())
         samples = self._chirp.size * self._step
-        apart = int(self._second[shift]) - samples
+        apart = self._gaps[shift] - samples
         position = first + PULSE_HALF_SPAN * self._step + centre + apart / 2
         return Sighting(position, apart / (2 * samples), bool(inverted), score)

@@ -40,12 +40,13 @@ class LdpcCode:
         graph = _base_graph(base_graph)
         buffer = np.arange(2 * self.lift, (graph[:, 1].max() + 1) * self.lift)
         buffer = buffer[(buffer < bits) | (buffer >= self._systematic * self.lift)]
-        self._sent = np.resize(buffer, length)
-        self._repeats = length > buffer.size
+        self._sent = np.resize(buffer, length).astype(np.int32)
         # A check whose own parity bit is never sent says nothing, so it is left out.
         rows = max(_CORE_ROWS, self._sent.max() // self.lift + 1 - self._systematic)
         graph = graph[graph[:, 0] < rows]
         self._size = (self._systematic + rows) * self.lift
+        self._blank = np.zeros((self._systematic + rows, self.lift), np.float32)
+        self._blank.ravel()[bits : self._systematic * self.lift] = _CERTAIN
         self._row_start = np.searchsorted(graph[:, 0], np.arange(rows + 1)).astype(np.int32)
         self._column = np.ascontiguousarray(graph[:, 1])
         self._shift = (graph[:, 2 + lift_set] % self.lift).astype(np.int32)
@@ -70,17 +71,16 @@ class LdpcCode:
         parity[1:_CORE_ROWS] = np.bitwise_xor.accumulate(self._checks(word, 0, _CORE_ROWS - 1))
         if len(parity) > _CORE_ROWS:
             parity[_CORE_ROWS:] = self._checks(word, _CORE_ROWS, len(parity))
-        return word[self._sent]
+        return word.take(self._sent)
 
-    def decode(self, llr: np.ndarray, iterations: int) -> tuple[np.ndarray, np.ndarray, int]:
-        """From ``(length,)`` LLRs: the bits, the coded bits' posterior LLRs, and the iterations (-1: failed)."""
-        received = np.minimum(np.maximum(llr, -_MAX_LLR), _MAX_LLR)
-        if self._repeats:
-            word = np.bincount(self._sent, received, self._size).astype(np.float32)
-        else:
-            word = np.zeros(self._size, np.float32)
-            word[self._sent] = received
-        word[self.bits : self._systematic * self.lift] = _CERTAIN
-        graph = (self._row_start, self._column, self._shift)
-        used = _native.kernels.decode_ldpc(*graph, iterations, word.reshape(-1, self.lift))
-        return (word[: self.bits] < 0).view(np.uint8), word.take(self._sent), used
+    def decode(self, llr: np.ndarray, places: np.ndarray, iterations: int) -> tuple[np.ndarray, int]:
+        """The bits, and the iterations used. The coded bits' LLRs are ``llr[places]``.
+
+        If the code's checks still fail at the end, those LLRs become the posteriors.
+        """
+        word = self._blank.copy()
+        _native.kernels.gather_llrs(llr, places, self._sent, _MAX_LLR, word)
+        used = _native.kernels.decode_ldpc(self._row_start, self._column, self._shift, iterations, word)
+        if used < 0:
+            llr[places] = word.take(self._sent)
+        return word.ravel()[: self.bits] < 0, iterations if used < 0 else used

@@ -25,7 +25,7 @@ def _scrambler() -> np.ndarray:
 @dataclass(frozen=True)
 class Decoded:
     data: bytes
-    llr: np.ndarray  # of the symbols' label bits, with what the code adds
+    llr: np.ndarray  # of the symbols' label bits, with what the code adds where it failed
     iterations: int  # the most that a code block took
 
 
@@ -52,7 +52,7 @@ class SymbolCode:
         rank = np.arange(width)
         label_bit = rank % 2 * (width // 2) + rank // 2
         symbol = np.arange(block_symbols) * blocks + np.arange(blocks)[:, None]
-        self._places = (symbol[:, None, :] * width + label_bit[:, None]).reshape(blocks, -1)
+        self._places = (symbol[:, None, :] * width + label_bit[:, None]).reshape(blocks, -1).astype(np.int32)
 
     def _window(self, sequence: int) -> slice:
         start = sequence * _SCRAMBLER_STEP % _PERIOD
@@ -71,8 +71,8 @@ class SymbolCode:
         plain, data, most = llr * signs, b"", 0
         for places in self._places:
             if self._code:
-                bits, plain[places], used = self._code.decode(plain.take(places), ITERATIONS)
-                most = max(most, used if used > 0 else ITERATIONS)
+                bits, used = self._code.decode(plain, places, ITERATIONS)
+                most = max(most, used)
             else:
                 bits = plain[places] < 0
             data += np.packbits(bits).tobytes()
