@@ -24,7 +24,14 @@ for snr_db in (12, 16, 20):
     noise_var, frames = 10 ** (-snr_db / 10), letter_frames(otfs.Grid(), snr_db, 200)
     with_taps = [(y, paths.taps(GRID), noise_var) for y, paths, _ in frames]
     sweeps = float(np.mean([detector.detect(*frame).iterations for frame in with_taps]))
-    ours = seconds_each(detector.detect, with_taps, 7)
-    whole = seconds_each(lambda y, paths, _, v=noise_var: detector.detect(y, paths.taps(GRID), v), frames, 7)
-    theirs = seconds_each(sparse_lmmse, with_taps[:40], 5)
+    # Taking turns gives all three the same share of the machine's moods.
+    rounds = [
+        (
+            seconds_each(detector.detect, with_taps, 1),
+            seconds_each(lambda y, paths, _, v=noise_var: detector.detect(y, paths.taps(GRID), v), frames, 1),
+            seconds_each(sparse_lmmse, with_taps[:20], 1),
+        )
+        for _ in range(11)
+    ]
+    ours, whole, theirs = np.median(rounds, axis=0)
     row(snr_db, sweeps, 1e3 * ours, 1e3 * whole, 1e3 * theirs, theirs / ours, FRAME_SECONDS / whole)

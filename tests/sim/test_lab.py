@@ -12,7 +12,7 @@ from scipy.special import erfc
 
 import otfsmfic as otfs
 from otfsmfic.sim import lab
-from otfsmfic.sim.bound import row_gains
+from otfsmfic.sim.bound import row_gains, tap_energies
 from otfsmfic.sim.counts import Counts
 from otfsmfic.sim.results import COLUMNS
 from support.air import command
@@ -49,7 +49,9 @@ def test_noise_alone_gives_the_closed_form(name, snr_db):
 def test_the_bound_uses_each_symbols_own_energy(rng):
     grid = otfs.Grid(8, 4)
     taps = random_taps(rng, grid, [0, 0, 1, 3, 3])
-    assert np.tile(row_gains(taps, grid), 4) == pytest.approx(np.sum(abs(grid_matrix(taps, grid)) ** 2, axis=0))
+    assert np.tile(row_gains(tap_energies(taps, grid), grid), 4) == pytest.approx(
+        np.sum(abs(grid_matrix(taps, grid)) ** 2, axis=0)
+    )
 
 
 def test_intervals_cover_bursts(rng):

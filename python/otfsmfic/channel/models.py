@@ -1,6 +1,7 @@
 """Random channels."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from otfsmfic.channel.delay_profiles import LINE_OF_SIGHT, LTE, TDL
 from otfsmfic.channel.noise import complex_noise
 from otfsmfic.channel.paths import Paths
 from otfsmfic.channel.taps import MAX_DELAY
-from otfsmfic.waveform.grid import Grid
+from otfsmfic.waveform.grid import Grid, checked_grid
 
 CHANNELS: tuple[str, ...] = ("letter", *LTE, *TDL, "awgn")
 _LIGHT_KMH = 299_792_458 * 3.6
@@ -47,23 +48,27 @@ class ChannelModel:
     def max_doppler_hz(self) -> float:
         return self.speed_kmh / _LIGHT_KMH * self.carrier_hz
 
-    def _profile(self, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-        """Delays in samples, and powers that add up to 1."""
-        if self.name == "letter":
-            return np.arange(self.paths), np.full(self.paths, 1 / self.paths)
-        delays, levels = (LTE | TDL)[self.name]
-        seconds = np.array(delays) * 1e-9 * (self.delay_spread_ns if self.name in TDL else 1)
-        powers = 10 ** (np.array(levels) / 10)
-        return seconds * grid.M * self.spacing_hz, powers / powers.sum()
-
     def draw(self, grid: Grid, rng: np.random.Generator | int | None = None) -> Paths:
         """One channel, from a generator or a seed. A seed gives the same gains and angles at any speed."""
         if self.name == "awgn":
             return Paths([1], [0], [0])
         rng = np.random.default_rng(rng)
-        delays, powers = self._profile(grid)
-        fading = complex_noise(rng, delays.size).astype(complex)
-        directions = np.cos(rng.uniform(-np.pi, np.pi, delays.size))
+        mean = _mean_paths(self, checked_grid(grid))
+        fading = complex_noise(rng, mean.gains.size).astype(complex)
+        directions = np.cos(rng.uniform(-np.pi, np.pi, mean.gains.size))
         if self.name in LINE_OF_SIGHT:
             fading[0], directions[0] = np.exp(1j * np.angle(fading[0])), LINE_OF_SIGHT[self.name]
-        return Paths(fading * np.sqrt(powers), delays, directions * self.max_doppler_hz * grid.N / self.spacing_hz)
+        return mean._with(fading * mean.gains, directions * mean.dopplers)
+
+
+@lru_cache(maxsize=16)
+def _mean_paths(model: ChannelModel, grid: Grid) -> Paths:
+    """The model's delays, with RMS gains and the largest Doppler."""
+    if model.name == "letter":
+        delays, powers = np.arange(float(model.paths)), np.ones(model.paths)
+    else:
+        times, levels = (LTE | TDL)[model.name]
+        seconds = np.array(times) * 1e-9 * (model.delay_spread_ns if model.name in TDL else 1)
+        delays, powers = seconds * grid.M * model.spacing_hz, 10 ** (np.array(levels) / 10)
+    doppler = model.max_doppler_hz * grid.N / model.spacing_hz
+    return Paths(np.sqrt(powers / powers.sum()), delays, np.full(delays.size, doppler))

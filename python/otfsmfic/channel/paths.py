@@ -42,6 +42,13 @@ def _interpolation(packed_delays: bytes) -> tuple[np.ndarray, int]:
     return pulses / np.linalg.norm(pulses, axis=0), latency
 
 
+@lru_cache(maxsize=16)
+def _wrapped(count: int, size: int) -> list[tuple[int, np.ndarray]]:
+    """Where ``t - l`` is negative, the letter's phase is that of whole frames later: how much later, and where."""
+    frames_back = -((np.arange(min(count - 1, size)) - np.arange(count)[:, None]) // size)
+    return [(frames * size, frames_back == frames) for frames in range(1, frames_back.max(initial=0) + 1)]
+
+
 class Paths:
     """Complex ``gains``, ``delays`` in samples and ``dopplers`` in bins, one of each for every path.
 
@@ -58,6 +65,12 @@ class Paths:
             raise ValueError(f"gains, delays and dopplers must have one length, not {counts}")
         self._pulses, self.latency = _interpolation(self.delays.tobytes())
         self.delays.flags.writeable = False
+
+    def _with(self, gains: np.ndarray, dopplers: np.ndarray) -> "Paths":
+        """The same delays with other values, which are not checked again."""
+        paths = object.__new__(Paths)
+        vars(paths).update(vars(self), gains=gains, dopplers=dopplers)
+        return paths
 
     def __repr__(self) -> str:
         return f"Paths({self.gains.tolist()}, {self.delays.tolist()}, {self.dopplers.tolist()})"
@@ -77,10 +90,7 @@ class Paths:
         weights = self._pulses * (self.gains * np.exp(-1j * radians * (self.delays + self.latency)))
         kernel = _native.kernels.path_taps_single if single else _native.kernels.path_taps
         taps = kernel(weights, radians, -prefix, prefix + grid.size)
-        if cyclic_phase:  # where t - l is negative, the phase is that of as many whole frames later
-            early = min(len(taps) - 1, grid.size)
-            frames_back = -((np.arange(early) - np.arange(len(taps))[:, None]) // grid.size)
-            for frames in range(1, -((1 - len(taps)) // grid.size) + 1):
-                later = kernel(weights, radians, frames * grid.size, early)
-                np.copyto(taps[:, prefix : prefix + early], later, where=frames_back == frames)
+        for start, where in _wrapped(len(taps), grid.size) if cyclic_phase else ():
+            early = where.shape[1]
+            np.copyto(taps[:, prefix : prefix + early], kernel(weights, radians, start, early), where=where)
         return taps

@@ -43,7 +43,7 @@ def convolve(taps: np.ndarray, stream: np.ndarray) -> np.ndarray:
 
 def apply_taps(taps: np.ndarray, samples: np.ndarray) -> np.ndarray:
     """``H_T samples`` for one frame ``(M*N,)`` without its prefix, in single precision."""
-    return convolve(taps, np.concatenate([samples.take(np.arange(1 - len(taps), 0), mode="wrap"), samples]))
+    return convolve(taps, np.concatenate([samples[np.arange(1 - len(taps), 0) % samples.size], samples]))
 
 
 @cache

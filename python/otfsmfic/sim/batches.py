@@ -15,7 +15,7 @@ from otfsmfic.channel.taps import apply_taps, check_size
 from otfsmfic.detect.detector import Detector
 from otfsmfic.radio.receiver import Receiver
 from otfsmfic.radio.transmitter import RMS_LEVEL, Transmitter
-from otfsmfic.sim.bound import awgn_ber, row_gains
+from otfsmfic.sim.bound import awgn_ber, row_gains, tap_energies
 from otfsmfic.sim.counts import Counts
 from otfsmfic.sim.experiment import Curve, Experiment
 from otfsmfic.waveform.constellation import Constellation
@@ -75,10 +75,11 @@ def _run_link(experiment: Experiment, speed: float, frames: int, streams: list, 
     }
     labels = label_rng.integers(0, alphabet.points.size, (frames, grid.size), np.uint16)
     sent = to_time(alphabet._alphabet[0].take(labels), grid)
-    gains = np.empty((frames, grid.M))
+    energies = []
     for frame in range(frames):
         taps = model.draw(grid, path_rng)._taps(grid, experiment.cyclic_phase)
-        gains[frame], bits = row_gains(taps, grid), alphabet._bits_of(labels[frame])
+        energies.append(tap_energies(taps, grid))
+        bits = alphabet._bits_of(labels[frame])
         clean, noise = (
             to_delay_doppler(apply_taps(taps, sent[frame]), grid),
             complex_noise(noise_rng, grid.size),
@@ -92,6 +93,7 @@ def _run_link(experiment: Experiment, speed: float, frames: int, streams: list, 
             for limit, counts in zip(limits, points, strict=True):
                 stage = result.trace[limit - 1] if limit < result.iterations else result
                 counts.add_frame(int(np.count_nonzero(stage.bits != bits)), stage.iterations)
+    gains = row_gains(np.array(energies), grid)
     for (_, snr, _), points in batch.items():
         bound = awgn_ber(alphabet, gains / noise_variance(experiment.snr[snr])).mean(axis=1).sum()
         for counts in points:

@@ -9,12 +9,17 @@ from otfsmfic.waveform.constellation import Constellation
 from otfsmfic.waveform.grid import Grid
 
 
-def row_gains(taps: np.ndarray, grid: Grid) -> np.ndarray:
-    """``(M,)``: the energy with which a symbol of each delay row arrives. Exact while L is below M."""
+def tap_energies(taps: np.ndarray, grid: Grid) -> np.ndarray:
+    """``(L+1, 2*M)``: each tap's squared real and imaginary parts in each row, summed over the slots."""
     parts = taps.view(taps.real.dtype).reshape(len(taps), grid.N, 2 * grid.M)
-    squares = np.einsum("lnm,lnm->lm", parts, parts)
-    lags = np.arange(len(taps))[:, None]
-    return (squares[:, ::2] + squares[:, 1::2])[lags, (np.arange(grid.M) + lags) % grid.M].sum(axis=0) / grid.N
+    return np.einsum("lnm,lnm->lm", parts, parts)
+
+
+def row_gains(energies: np.ndarray, grid: Grid) -> np.ndarray:
+    """``(..., M)``: the energy with which a symbol of each delay row arrives. Exact while L is below M."""
+    lags = np.arange(energies.shape[-2])[:, None]
+    by_row = energies[..., ::2] + energies[..., 1::2]
+    return by_row[..., lags, (np.arange(grid.M) + lags) % grid.M].sum(axis=-2, dtype=float) / grid.N
 
 
 def awgn_ber(alphabet: Constellation, snr: np.ndarray) -> np.ndarray:
