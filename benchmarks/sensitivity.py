@@ -49,7 +49,9 @@ def lost_with_truth(faded: np.ndarray) -> tuple[np.ndarray, float]:
         for index, snr_db in enumerate(SNRS):
             noise_var = RMS_LEVEL**2 * 10 ** (-(snr_db + frame.info.level_dbfs) / 10)
             y = to_delay_doppler(heard + complex_noise(rng, grid.size, noise_var), grid)
-            lost[index] += not decoder.decode(frame.slots, detector.detect(y, taps, noise_var)).crc_ok
+            first = detector.detect(y, taps, noise_var)
+            if not decoder.decode(frame.slots, first).crc_ok:  # it too gets a retry with all its sweeps
+                lost[index] += not decoder.decode(frame.slots, detector.detect(y, taps, noise_var, first.header)).crc_ok
     return lost, 10 * np.log10(np.median(misfits))
 
 

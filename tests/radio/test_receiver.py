@@ -148,6 +148,12 @@ def test_bursts_on_long_and_fast_channels(channel, max_delay, speed):
     assert otfs.ber(profile=profile, channel=channel, speed=speed, snr=25, frames=300, workers=1).rows[0]["fer"] == 0
 
 
+def test_only_coded_frames_cut_the_first_try_short():
+    for rate, most in (("1/2", range(3, 4)), ("uncoded", range(4, 21))):
+        samples = np.convolve(otfs.Transmitter(otfs.Profile(code_rate=rate)).test_pattern(5), [0.7, 0, 0.7j])
+        assert max(frame.iterations for frame in otfs.Receiver(refinements=0).receive(noisy(samples, 17))) in most
+
+
 def test_refinement_saves_frames():
     channel = otfs.Channel(otfs.Grid(128, 32, FRAME - 4096), "eva", np.inf, seed=1)
     frames = otfs.Transmitter().test_pattern(150).reshape(150, -1)

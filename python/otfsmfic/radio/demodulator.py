@@ -13,6 +13,8 @@ from otfsmfic.radio.layout import Layout, constellation, layout_of
 from otfsmfic.radio.profile import Profile
 from otfsmfic.waveform.grid import Grid
 
+_FIRST_SWEEPS = 3  # of ep-mfic on a coded frame: the code mends what more would, and a retry gets them all
+
 
 @dataclass(frozen=True)
 class Demodulated:
@@ -62,24 +64,27 @@ class FrameDetector:
     """The pilot and the decoded header are known symbols for ``detector``, any that ``Detector`` takes."""
 
     def __init__(self, profile: Profile, detector: Any, iterations: int) -> None:
-        self._layout, self._name, self._iterations = layout_of(profile), detector, iterations
+        self._layout, self._name = layout_of(profile), detector
         self._reader = HeaderReader(self._layout)
-        self._detectors: dict[str, Detector] = {}
-        self._detector(profile.modulation)  # so that a bad name fails now
+        self._detectors: dict[tuple[str, int], Detector] = {}
+        checked = self._detector(profile.modulation, iterations)  # so that bad settings fail now
+        self._iterations = checked.iterations
+        self._at_first = min(checked.iterations, _FIRST_SWEEPS) if checked.name == "ep-mfic" else checked.iterations
 
-    def _detector(self, modulation: str) -> Detector:
-        if modulation not in self._detectors:
-            alphabet = constellation(modulation)
-            self._detectors[modulation] = Detector(self._name, self._layout.grid, alphabet, self._iterations)
-        return self._detectors[modulation]
+    def _detector(self, modulation: str, iterations: int) -> Detector:
+        if (key := (modulation, iterations)) not in self._detectors:
+            self._detectors[key] = Detector(self._name, self._layout.grid, constellation(modulation), iterations)
+        return self._detectors[key]
 
     def detect(self, y: np.ndarray, taps: np.ndarray, noise_var: float, header: Header | None = None) -> Demodulated:
-        """``y`` is the received grid ``(M*N,)``. A ``header`` that is already decoded is not read again."""
+        """``y`` is the received grid ``(M*N,)``. A retry passes the ``header``, which is not read again."""
+        first_try = header is None
         try:
             header = header or self._reader.read(y, taps, noise_var)
         except ValueError as error:
             return Demodulated(other_version=isinstance(error, OtherVersionError))
-        detector = self._detector(header.modulation)
+        hurried = first_try and header.code_rate != "uncoded"
+        detector = self._detector(header.modulation, self._at_first if hurried else self._iterations)
         outcome = detector._run(y, taps, noise_var, Known(self._layout.is_known, self._layout.known_symbols(header)))
         belief = outcome.belief.take(self._layout.payload_index)
         labels, llr = belief.decide(detector.constellation)
