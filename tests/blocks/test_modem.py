@@ -124,6 +124,15 @@ def test_idle_modes():
     assert (receiver.counters.pattern_frames, receiver.counters.uncoded_errors) == (5, 0)
 
 
+def test_a_frame_with_a_bad_header_is_reported():
+    samples = one_frame_packets(1)[1]
+    slots = samples[2 * (8 + 128 + 19) :][: 2 * 2048].reshape(32, -1)
+    slots[:, :8] = 0
+    receiver, stores = receive(samples)
+    assert (receiver.counters.bad_headers, receiver.dropped) == (1, 0)
+    assert "sequence" not in pmt.to_python(stores["report"].get_message(0))
+
+
 def test_faults_cost_only_their_frames():
     packets, samples = one_frame_packets(8)
     samples[FRAME + 500 : 2 * FRAME - 500] = np.nan

@@ -1,6 +1,6 @@
 """Between Python values and PMTs, and the keys of our tags."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
@@ -22,6 +22,12 @@ ESTIMATE = "otfs_estimate"
 HEADER = "otfs_header"
 
 _SCALARS = {bool: pmt.from_bool, int: pmt.from_long, float: pmt.from_double, str: symbol}
+_READERS: dict[type, Callable[[Any], Any]] = {
+    bool: pmt.to_bool,
+    int: pmt.to_long,
+    float: pmt.to_double,
+    bytes: lambda value: b"" if pmt.is_null(value) else bytes(pmt.u8vector_elements(value)),
+}
 _VECTORS = {
     "uint8": pmt.init_u8vector,
     "float32": pmt.init_f32vector,
@@ -48,23 +54,26 @@ def to_pmt(value: Any) -> Any:
     return to_pmt(value.item())
 
 
-def _from_pmt(value: Any) -> Any:
-    if pmt.is_real(value):
-        return pmt.to_double(value)
-    if pmt.is_integer(value):
-        return pmt.to_long(value)
-    return pmt.to_bool(value) if pmt.is_bool(value) else pmt.to_python(value)
-
-
 def from_dict(value: Any) -> dict[str, Any]:
     try:
         entries = {}
         while not pmt.is_null(value):
             pair, value = pmt.car(value), pmt.cdr(value)
-            entries[pmt.symbol_to_string(pmt.car(pair))] = _from_pmt(pmt.cdr(pair))
+            entries[pmt.symbol_to_string(pmt.car(pair))] = pmt.to_python(pmt.cdr(pair))
     except (ValueError, RuntimeError, TypeError):
         raise ValueError("expected a PMT dictionary with symbols as keys") from None
     return entries
+
+
+def read_fields(value: Any, kinds: Mapping[str, type]) -> dict[str, Any]:
+    """The entries of these names and types. That is several times quicker than ``from_dict``."""
+    fields = {}
+    for key, kind in kinds.items():
+        try:
+            fields[key] = _READERS[kind](pmt.dict_ref(value, symbol(key), pmt.PMT_NIL))
+        except (ValueError, RuntimeError, TypeError):
+            raise ValueError(f"a tag has no {kind.__name__} named {key}") from None
+    return fields
 
 
 def channel_value(channel: otfs.Paths | np.ndarray, noise_var: float, cyclic_phase: bool) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 import otfsmfic as otfs
 from gnuradio.otfsmfic._block import Block
 from gnuradio.otfsmfic._buffered import BufferedBlock
-from gnuradio.otfsmfic._messages import ESTIMATE, HEADER, SYNC, Port, from_dict, map_fields, symbol, to_pmt
+from gnuradio.otfsmfic._messages import ESTIMATE, HEADER, SYNC, Port, map_fields, read_fields, symbol, to_pmt
 from gnuradio.otfsmfic._turns import TURN_SECONDS
 from otfsmfic.channel.taps import delay_doppler_map
 from otfsmfic.radio.coding.header import Header
@@ -23,6 +23,11 @@ from otfsmfic.waveform.transform import to_delay_doppler
 
 _DISPLAY_SECONDS = 0.05
 _FRAMES_PER_CALL = 16
+_FIELDS = {
+    SYNC: SyncInfo.__annotations__,
+    ESTIMATE: ChannelInfo.__annotations__,
+    HEADER: {"iterations": int, "evm_db": float, "other_version": bool, "header": bytes},
+}
 
 
 class _Vectors:
@@ -87,7 +92,7 @@ class _Stage(Block):
         tags = self.gateway.get_tags_in_range(port, offset, offset + 1, symbol(key))
         if not tags:
             raise ValueError(f"input {port} has no {key} tag")
-        return from_dict(tags[-1].value)
+        return read_fields(tags[-1].value, _FIELDS[key])
 
     def _write(self, port: int, item: int, key: str, fields: dict[str, Any]) -> None:
         self.gateway.add_item_tag(port, self.gateway.nitems_written(port) + item, symbol(key), to_pmt(fields))
@@ -151,9 +156,9 @@ class decoder(_Stage):
 
     def _demodulated(self, llr: np.ndarray, estimates: np.ndarray, item: int) -> Demodulated:
         fields = self._read(2, item, HEADER)
-        if "header" not in fields:
+        if not (packed := fields.pop("header")):
             return Demodulated(**fields)
-        header = Header.unpack(bytes(fields.pop("header")))
+        header = Header.unpack(packed)
         return Demodulated(header, llr[: estimates.size * BITS_PER_SYMBOL[header.modulation]], estimates, **fields)
 
     def _process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], item: int) -> None:
