@@ -56,7 +56,7 @@ def surface():
         block = yaml.safe_load(path.read_text())
         yield f"grc {block['id']}({', '.join(parameter['id'] for parameter in block['parameters'])})"
     for name in COMMANDS:
-        importlib.import_module(f"otfsmfic.cli.{name}").add_arguments(parser := argparse.ArgumentParser())
+        importlib.import_module(f"otfsmfic.cli.{name}").add_arguments(parser := argparse.ArgumentParser(name))
         yield from (
             f"command {name} {flag}" for flag in re.findall(r"(?<=[\[ (])--?[A-Za-z][\w-]*", parser.format_usage())
         )
