@@ -19,7 +19,7 @@ from gnuradio.otfsmfic._turns import turn
 _log = logging.getLogger("otfsmfic")
 _CALLERS = 5
 # Room for several frames, so that a block that is behind catches up in a few long calls.
-_VECTORS_IN_FLIGHT = 16
+_VECTOR_BYTES_IN_FLIGHT = 1 << 24
 _ITEMS_IN_FLIGHT = 1 << 16
 
 
@@ -49,6 +49,8 @@ class Hierarchy(gr.hier_block2):
 class Block(gr.basic_block):
     """``dropped`` counts the frames or packets that the block could not use."""
 
+    _vectors_in_flight = 64
+
     def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any], optional_outputs: int = 0) -> None:
         _use_one_blas_thread()
         signature = gr.py_io_signature(len(outputs) - optional_outputs, len(outputs), list(outputs))
@@ -60,7 +62,9 @@ class Block(gr.basic_block):
         for port, item in enumerate(map(np.dtype, outputs)):
             if item.shape:  # a count that fills whole pages spares the user a warning
                 unit = mmap.PAGESIZE // math.gcd(item.itemsize, mmap.PAGESIZE)
-                least = max(_VECTORS_IN_FLIGHT, 65536 // item.itemsize)
+                least = max(
+                    min(self._vectors_in_flight, _VECTOR_BYTES_IN_FLIGHT // item.itemsize), 4, 65536 // item.itemsize
+                )
                 self.set_min_output_buffer(port, -(-least // unit) * unit)
             else:
                 self.set_min_output_buffer(port, _ITEMS_IN_FLIGHT)

@@ -22,7 +22,7 @@ from otfsmfic.waveform.constellation import BITS_PER_SYMBOL
 from otfsmfic.waveform.transform import to_delay_doppler
 
 _DISPLAY_SECONDS = 0.05
-_FRAMES_PER_CALL = 16
+_FRAMES_PER_CALL = 32
 _FIELDS = {
     SYNC: SyncInfo.__annotations__,
     ESTIMATE: ChannelInfo.__annotations__,

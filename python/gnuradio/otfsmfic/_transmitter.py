@@ -29,6 +29,8 @@ class framer(Block):
     ``test-pattern`` sends the pattern. A PDU that finds ``queue_bytes`` waiting is dropped and counted.
     """
 
+    _vectors_in_flight = 8  # idle frames wait here ahead of the next packet
+
     def __init__(self, profile: Any = "default", mode: str = "bursts", queue_bytes: int = _QUEUE_BYTES) -> None:
         profile = otfs.Profile.load(profile)
         super().__init__([], [(np.complex64, (profile.grid.size,))])

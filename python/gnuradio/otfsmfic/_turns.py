@@ -9,8 +9,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-TURN_SECONDS = 0.01  # after this long a block starts no further frame, so that output flows and a stop is prompt
-_PATIENCE_SECONDS = 0.03  # a block that works for longer is in a long kernel, and holds nobody up
+TURN_SECONDS = 0.02  # after this long a block starts no further frame, so that output flows and a stop is prompt
+_PATIENCE_SECONDS = 0.05  # a block that works for longer is in a long kernel, and holds nobody up
 
 _lock = threading.Lock()
 _taken_at = 0.0
