@@ -66,6 +66,8 @@ class framer(Block):
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         output = output_items[0]
+        if self.finished():  # word of the end can overtake the last PDUs
+            self._handle_pdu(self.gateway.delete_head_nowait(symbol(_PDUS)))
         for made in range(len(output)):
             frame = next(self._frames, None)
             if frame is None and self._queue:
