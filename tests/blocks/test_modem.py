@@ -1,3 +1,8 @@
+import gc
+import signal
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -117,6 +122,15 @@ def test_a_fast_producer_cannot_grow_the_queue():
     assert transmitter.packets + transmitter.dropped == 2000 and transmitter.dropped > 1000
 
 
+def test_finished_flowgraphs_give_their_buffers_back():
+    gc.collect()
+    before = gr.buffer_ncurrently_allocated()
+    for _ in range(3):
+        receive(transmit([b"x"]).data())
+    gc.collect()
+    assert gr.buffer_ncurrently_allocated() <= before + 1
+
+
 def test_idle_modes():
     silent = run_chain(otfsmfic.transmitter(mode="continuous"), blocks.head(8, 3 * FRAME), blocks.vector_sink_c())
     assert len(silent.data()) == 3 * FRAME and not any(silent.data())
@@ -160,6 +174,25 @@ def test_a_stage_can_be_swapped(tags_pass):
     top.msg_connect(decoder, "pdus", store, "store")
     top.run()
     assert (trials.stored_packets(store), decoder.dropped) == ((packets, 0) if tags_pass else ([], 3))
+
+
+def test_ctrl_c_ends_a_run_with_the_file_flushed(tmp_path):
+    script = """if True:
+        from gnuradio import blocks, gr, otfsmfic
+        top, transmitter, receiver = gr.top_block(), otfsmfic.transmitter(mode="test-pattern"), otfsmfic.receiver()
+        sink = blocks.file_sink(8, "air.cf32")
+        top.connect(transmitter, receiver), top.connect(transmitter, sink)
+        top.run()
+        print(sink.nitems_read(0))"""
+    path = tmp_path / "air.cf32"
+    with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, stdout=subprocess.PIPE) as process:
+        try:
+            wait_until(lambda: path.exists() and path.stat().st_size > 8 * 100 * FRAME)
+            process.send_signal(signal.SIGINT)
+            output, _ = process.communicate(timeout=30)
+        finally:
+            process.kill()
+    assert process.returncode == 0 and path.stat().st_size == 8 * int(output)
 
 
 def test_locks_restarts_and_setters_while_running():

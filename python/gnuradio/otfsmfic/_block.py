@@ -45,6 +45,13 @@ class Hierarchy(gr.hier_block2):
         _live_as_long_as_caller(self)
         return self._impl.to_basic_block()
 
+    def __del__(self) -> None:
+        # A message port makes the C++ block own itself, which would keep its buffers for good.
+        for block in vars(self).get("_otfsmfic_blocks", ()):
+            if isinstance(block, Block) and block._pinned is None:
+                for owner in (block.gateway, *(owner for owner, _ in block._enlarged)):
+                    owner.set_detail(None)
+
 
 class Block(gr.basic_block):
     """``dropped`` counts the frames or packets that the block could not use."""
