@@ -25,7 +25,7 @@ _ITEMS_IN_FLIGHT = 1 << 16
 
 @cache
 def _use_one_blas_thread() -> None:
-    # Blocks run in parallel already, and OpenBLAS's idle threads would spin on the cores they need.
+    # Our matrices are small, and OpenBLAS's idle threads would spin on the cores that the flowgraph needs.
     threadpoolctl.threadpool_limits(1, "blas")
 
 

@@ -2,7 +2,7 @@
 
 import argparse
 
-from otfsmfic import Results
+from otfsmfic.sim.results import PLOTS, Results
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    if not options.output.lower().endswith((".png", ".pdf", ".svg")):
+    if not options.output.lower().endswith(PLOTS):
         raise ValueError(f"{options.output}: a plot is saved as .png, .pdf or .svg")
     rows = [row for path in options.results for row in Results.load(path).rows]
     Results({}, rows).save(options.output, options.overwrite)

@@ -80,10 +80,8 @@ def _run_link(experiment: Experiment, speed: float, frames: int, streams: list, 
         taps = model.draw(grid, path_rng)._taps(grid, experiment.cyclic_phase)
         energies.append(tap_energies(taps, grid))
         bits = alphabet._bits_of(labels[frame])
-        clean, noise = (
-            to_delay_doppler(apply_taps(taps, sent[frame]), grid),
-            complex_noise(noise_rng, grid.size),
-        )
+        clean = to_delay_doppler(apply_taps(taps, sent[frame]), grid)
+        noise = complex_noise(noise_rng, grid.size)
         for (_, snr, index), points in batch.items():
             noise_var = noise_variance(experiment.snr[snr])
             y = clean + noise * np.float32(math.sqrt(noise_var))
