@@ -18,7 +18,7 @@ from gnuradio import blocks, digital, gr
 from gnuradio.otfsmfic._stock_channel import fading, run_through
 from otfsmfic.channel.noise import complex_noise
 from otfsmfic.channel.taps import convolve
-from otfsmfic.radio.transmitter import RMS_LEVEL
+from otfsmfic.air.transmitter import RMS_LEVEL
 
 RATE, BANDWIDTH, SIZES = 1.92e6, 1.296e6, (40, 80, 320, 1280)
 SNR_DB = float(sys.argv[1]) if len(sys.argv) > 1 else 25.0

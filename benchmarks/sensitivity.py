@@ -13,12 +13,12 @@ from dataclasses import replace
 from gnuradio.otfsmfic._stock_channel import Impairments, fading, radio, run_through
 from otfsmfic.channel.noise import complex_noise
 from otfsmfic.channel.taps import apply_taps
-from otfsmfic.radio.decoder import FrameDecoder
-from otfsmfic.radio.demodulator import FrameDetector
-from otfsmfic.radio.estimator import Estimator
-from otfsmfic.radio.packets import Framer
-from otfsmfic.radio.synchroniser import Synchroniser
-from otfsmfic.radio.transmitter import RMS_LEVEL
+from otfsmfic.receive.decoder import FrameDecoder
+from otfsmfic.receive.frame_detector import FrameDetector
+from otfsmfic.receive.estimator import Estimator
+from otfsmfic.air.packets import Framer
+from otfsmfic.receive.synchroniser import Synchroniser
+from otfsmfic.air.transmitter import RMS_LEVEL
 from otfsmfic.waveform.transform import to_delay_doppler, to_time
 
 PROFILE, FRAMES, SNRS = otfs.Profile(), 4000, (12, 13, 14, 15)

@@ -13,14 +13,15 @@ import otfsmfic as otfs
 from otfsmfic.cli.main import COMMANDS
 
 ROOT = Path(__file__).parents[1]
-LAYERS = {"waveform": 0, "channel": 1, "detect": 2, "radio": 3, "sim": 4, "cli": 5}
+LAYERS = {"waveform": 0, "channel": 1, "detect": 2, "air": 3, "receive": 4, "files": 4, "sim": 5, "cli": 6}
 
 
 def test_imports_point_one_way():
     for name, layer in LAYERS.items():
         for path in (ROOT / "python/otfsmfic" / name).rglob("*.py"):
             text = path.read_text()
-            assert all(LAYERS.get(other, 0) <= layer for other in re.findall(r"from otfsmfic\.(\w+)", text)), path
+            others = set(re.findall(r"from otfsmfic\.(\w+)", text)) - {name}
+            assert all(LAYERS.get(other, -1) < layer for other in others), path
             assert name == "cli" or not re.search(r"(from|import) gnuradio", text), path
     assert not (ROOT / "python/gnuradio/__init__.py").exists()
 

@@ -1,16 +1,16 @@
 """OTFS on NumPy arrays. The names exported here are the public API; every submodule is private."""
 
 from otfsmfic._version import __version__
+from otfsmfic.air.profile import PROFILES, Profile
+from otfsmfic.air.transmitter import Transmitter
 from otfsmfic.channel.models import CHANNELS, ChannelModel
 from otfsmfic.channel.paths import Paths
 from otfsmfic.channel.stream import Channel
 from otfsmfic.detect.detector import Detection, Detector
 from otfsmfic.detect.plugin import CustomDetector
 from otfsmfic.detect.registry import DETECTORS
-from otfsmfic.radio.profile import PROFILES, Profile
-from otfsmfic.radio.receiver import Receiver
-from otfsmfic.radio.tally import Counters, FrameReport
-from otfsmfic.radio.transmitter import Transmitter
+from otfsmfic.receive.receiver import Receiver
+from otfsmfic.receive.tally import Counters, FrameReport
 from otfsmfic.sim.experiment import Experiment
 from otfsmfic.sim.lab import ber
 from otfsmfic.sim.results import Results

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import otfsmfic as otfs
 from otfsmfic import _native
+from otfsmfic.air.coding.ldpc import LdpcCode
 from otfsmfic.detect.letter.messages import Messages, Rule
 from otfsmfic.detect.letter.models import DelayDopplerModel, UnitaryModel, shared_model
-from otfsmfic.radio.coding.ldpc import LdpcCode
 from support import twins
 from support.frames import gaussian, grid_matrix, random_frame
 

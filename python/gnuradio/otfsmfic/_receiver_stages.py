@@ -11,13 +11,13 @@ from gnuradio.otfsmfic._block import Block
 from gnuradio.otfsmfic._buffered import BufferedBlock
 from gnuradio.otfsmfic._messages import ESTIMATE, HEADER, SYNC, Port, map_fields, read_fields, symbol, to_pmt
 from gnuradio.otfsmfic._turns import TURN_SECONDS
+from otfsmfic.air.coding.header import Header
 from otfsmfic.channel.taps import delay_doppler_map
-from otfsmfic.radio.coding.header import Header
-from otfsmfic.radio.decoder import FrameDecoder
-from otfsmfic.radio.demodulator import Demodulated, FrameDetector
-from otfsmfic.radio.estimator import ChannelInfo, Estimator
-from otfsmfic.radio.synchroniser import Synchroniser, SyncInfo
-from otfsmfic.radio.tally import Tally
+from otfsmfic.receive.decoder import FrameDecoder
+from otfsmfic.receive.estimator import ChannelInfo, Estimator
+from otfsmfic.receive.frame_detector import Demodulated, FrameDetector
+from otfsmfic.receive.synchroniser import Synchroniser, SyncInfo
+from otfsmfic.receive.tally import Tally
 from otfsmfic.waveform.constellation import BITS_PER_SYMBOL
 from otfsmfic.waveform.transform import to_delay_doppler
 

@@ -13,8 +13,8 @@ from gnuradio.otfsmfic._block import Block, Hierarchy
 from gnuradio.otfsmfic._buffered import BufferedBlock, Tag
 from gnuradio.otfsmfic._messages import PACKET, symbol
 from otfsmfic._checks import choose, integer
-from otfsmfic.radio.packets import MAX_PACKET_BYTES, Framer
-from otfsmfic.radio.transmitter import Shaper
+from otfsmfic.air.packets import MAX_PACKET_BYTES, Framer
+from otfsmfic.air.transmitter import Shaper
 
 MODES = ("bursts", "continuous", "test-pattern")
 _PDUS = "pdus"

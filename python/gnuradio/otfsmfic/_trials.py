@@ -11,8 +11,8 @@ from gnuradio import blocks, gr, otfsmfic
 import otfsmfic as otfs
 from gnuradio.otfsmfic._messages import symbol, to_pmt
 from gnuradio.otfsmfic._stock_channel import Impairments, fading, radio
-from otfsmfic.radio.transfer import FileAssembler, file_packets
-from otfsmfic.radio.transmitter import RMS_LEVEL
+from otfsmfic.air.transmitter import RMS_LEVEL
+from otfsmfic.files.transfer import FileAssembler, file_packets
 
 _DISTINCT_FRAMES = 16
 

@@ -5,8 +5,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from otfsmfic.radio.recording import sigmf_files
-from otfsmfic.radio.recording.files import FORMATS
+from otfsmfic.files import sigmf_files
+from otfsmfic.files.recordings import FORMATS
 
 
 def add_radio_arguments(parser: argparse.ArgumentParser) -> None:

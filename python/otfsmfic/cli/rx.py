@@ -21,9 +21,9 @@ from otfsmfic.cli.progress import StatusLine
 from otfsmfic.cli.radio_options import add_radio_arguments, device_from, refuse_overlap
 from otfsmfic.cli.rx_output import FileOutput, check_writable
 from otfsmfic.cli.rx_report import Report
-from otfsmfic.radio.recording import sigmf_files
-from otfsmfic.radio.recording.files import format_of, read_recording, sigmf_path
-from otfsmfic.radio.recording.resample import rate_ratio, resampled
+from otfsmfic.files import sigmf_files
+from otfsmfic.files.recordings import format_of, read_recording, sigmf_path
+from otfsmfic.files.resample import rate_ratio, resampled
 
 NOT_WHOLE = 1
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import IO
 
 from otfsmfic._files import naming
-from otfsmfic.radio.transfer import FileAssembler
+from otfsmfic.files.transfer import FileAssembler
 
 
 def check_writable(name: str | None) -> None:

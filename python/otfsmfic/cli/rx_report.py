@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import otfsmfic as otfs
-from otfsmfic.radio.transfer import FileAssembler
+from otfsmfic.files.transfer import FileAssembler
 
 STATISTICS_VERSION = 1
 _AVERAGED = ("snr_db", "evm_db", "level_dbfs", "carrier_offset_hz", "delay_spread_s", "doppler_spread_hz", "iterations")

@@ -10,12 +10,12 @@ import numpy as np
 
 import otfsmfic as otfs
 from otfsmfic._checks import integer
+from otfsmfic.air.coding.header import AIR_FORMAT_VERSION
 from otfsmfic.cli.progress import StatusLine
 from otfsmfic.cli.radio_options import add_radio_arguments, device_from, refuse_overlap
-from otfsmfic.radio.coding.header import AIR_FORMAT_VERSION
-from otfsmfic.radio.recording.files import write_recording
-from otfsmfic.radio.recording.resample import rate_ratio, resampled
-from otfsmfic.radio.transfer import file_packets
+from otfsmfic.files.recordings import write_recording
+from otfsmfic.files.resample import rate_ratio, resampled
+from otfsmfic.files.transfer import file_packets
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from otfsmfic.air.transmitter import RMS_LEVEL, Transmitter
 from otfsmfic.channel.noise import complex_noise, noise_variance
 from otfsmfic.channel.paths import Paths
 from otfsmfic.channel.stream import Channel
 from otfsmfic.channel.taps import apply_taps, check_size
 from otfsmfic.detect.detector import Detector
-from otfsmfic.radio.receiver import Receiver
-from otfsmfic.radio.transmitter import RMS_LEVEL, Transmitter
+from otfsmfic.receive.receiver import Receiver
 from otfsmfic.sim.bound import awgn_ber, row_gains, tap_energies
 from otfsmfic.sim.counts import Counts
 from otfsmfic.sim.experiment import Curve, Experiment

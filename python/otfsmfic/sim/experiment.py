@@ -13,9 +13,9 @@ import numpy as np
 
 from otfsmfic._checks import integer, real
 from otfsmfic._toml import read_toml, versioned
+from otfsmfic.air.profile import Profile
 from otfsmfic.channel.models import ChannelModel
 from otfsmfic.detect.detector import MAX_ITERATIONS, detector_name
-from otfsmfic.radio.profile import Profile
 from otfsmfic.waveform.constellation import Constellation
 from otfsmfic.waveform.grid import Grid
 

@@ -12,7 +12,7 @@ from typing import Any
 from otfsmfic._files import replace_file
 from otfsmfic._toml import decode_text
 from otfsmfic._version import __version__
-from otfsmfic.radio.coding.header import CODE_RATES
+from otfsmfic.air.coding.header import CODE_RATES
 from otfsmfic.sim.batches import Batch, frame_bits
 from otfsmfic.sim.counts import Counts
 from otfsmfic.sim.experiment import Experiment

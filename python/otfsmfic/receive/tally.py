@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from otfsmfic.radio.coding.header import SEQUENCE_MODULUS, Header
-from otfsmfic.radio.decoder import DecodedFrame
-from otfsmfic.radio.estimator import ChannelInfo
-from otfsmfic.radio.layout import layout_of
-from otfsmfic.radio.packets import Reassembler, pattern_payload
-from otfsmfic.radio.profile import Profile
-from otfsmfic.radio.synchroniser import SyncInfo
+from otfsmfic.air.coding.header import SEQUENCE_MODULUS, Header
+from otfsmfic.air.layout import layout_of
+from otfsmfic.air.packets import Reassembler, pattern_payload
+from otfsmfic.air.profile import Profile
+from otfsmfic.receive.decoder import DecodedFrame
+from otfsmfic.receive.estimator import ChannelInfo
+from otfsmfic.receive.synchroniser import SyncInfo
 
 
 @dataclass(frozen=True)

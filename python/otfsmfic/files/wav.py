@@ -3,7 +3,7 @@
 import struct
 from typing import IO
 
-from otfsmfic.radio.recording.samples import Encoding, Stored
+from otfsmfic.files.samples import Encoding, Stored
 
 HEADER_BYTES = 44
 _UNKNOWN = 0xFFFFFFFF

@@ -7,8 +7,8 @@ import zlib
 from collections.abc import Callable, Iterator
 from typing import IO
 
-from otfsmfic.radio.packets import MAX_PACKET_BYTES
-from otfsmfic.radio.profile import CRC_BYTES, Profile
+from otfsmfic.air.packets import MAX_PACKET_BYTES
+from otfsmfic.air.profile import CRC_BYTES, Profile
 
 MAX_FILE_BYTES = 1 << 34
 _MAGIC, _VERSION = b"OTF", 1

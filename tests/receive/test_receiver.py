@@ -3,9 +3,9 @@ import pytest
 import scipy.signal
 
 import otfsmfic as otfs
-from otfsmfic.radio.coding import header
-from otfsmfic.radio.layout import layout_of
-from otfsmfic.radio.transmitter import Shaper
+from otfsmfic.air.coding import header
+from otfsmfic.air.layout import layout_of
+from otfsmfic.air.transmitter import Shaper
 from support.air import FRAME, noisy, one_frame_packets, packets_in
 from support.frames import gaussian
 

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from otfsmfic._checks import complex_array
+from otfsmfic.air.profile import Profile
 from otfsmfic.channel.taps import delay_doppler_map
-from otfsmfic.radio.decoder import FrameDecoder
-from otfsmfic.radio.demodulator import FrameDetector
-from otfsmfic.radio.estimator import Estimator
-from otfsmfic.radio.profile import Profile
-from otfsmfic.radio.synchroniser import SyncedFrame, Synchroniser
-from otfsmfic.radio.tally import Counters, FrameReport, Tally
+from otfsmfic.receive.decoder import FrameDecoder
+from otfsmfic.receive.estimator import Estimator
+from otfsmfic.receive.frame_detector import FrameDetector
+from otfsmfic.receive.synchroniser import SyncedFrame, Synchroniser
+from otfsmfic.receive.tally import Counters, FrameReport, Tally
 from otfsmfic.waveform.transform import to_delay_doppler
 
 

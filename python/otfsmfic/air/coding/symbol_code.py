@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from otfsmfic.radio.coding.ldpc import MAX_BITS, LdpcCode, base_graph_for
+from otfsmfic.air.coding.ldpc import MAX_BITS, LdpcCode, base_graph_for
 
 ITERATIONS = 30
 _PERIOD = 32767

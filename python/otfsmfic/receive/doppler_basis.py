@@ -4,7 +4,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from otfsmfic.radio.layout import Layout
+from otfsmfic.air.layout import Layout
 
 MAX_DOPPLER = 0.3  # cycles a slot, on either side of the mean
 _NEGLIGIBLE = 1e-6  # of the power in a slot

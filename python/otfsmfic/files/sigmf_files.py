@@ -14,7 +14,7 @@ from otfsmfic._checks import integer, real
 from otfsmfic._files import replace_file
 from otfsmfic._toml import decode_text
 from otfsmfic._version import __version__
-from otfsmfic.radio.recording.samples import Encoding, Stored
+from otfsmfic.files.samples import Encoding, Stored
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from otfsmfic import _native
-from otfsmfic.radio.layout import Layout, root_raised_cosine
-from otfsmfic.radio.profile import PULSE_HALF_SPAN
+from otfsmfic.air.layout import Layout, root_raised_cosine
+from otfsmfic.air.profile import PULSE_HALF_SPAN
 
 MAX_OFFSET = 1 / 16  # cycles a symbol
 # Scores are in units of the mean that noise gives one chirp. Noise passes about once in 10^6 samples.

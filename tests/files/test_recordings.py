@@ -12,8 +12,8 @@ import pytest
 import scipy.io.wavfile
 from numpy.testing import assert_allclose
 
-from otfsmfic.radio.recording.files import read_recording, write_recording
-from otfsmfic.radio.recording.resample import resampled
+from otfsmfic.files.recordings import read_recording, write_recording
+from otfsmfic.files.resample import resampled
 
 SAMPLES = (0.7 * np.exp(0.1j * np.arange(1000))).astype(np.complex64)
 PARTS = SAMPLES.view(np.float32).astype(float)

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from otfsmfic import _native
-from otfsmfic.radio.doppler_basis import out_of_band
-from otfsmfic.radio.layout import Layout, root_raised_cosine
-from otfsmfic.radio.preamble import Sighting
-from otfsmfic.radio.profile import PULSE_HALF_SPAN
+from otfsmfic.air.layout import Layout, root_raised_cosine
+from otfsmfic.air.profile import PULSE_HALF_SPAN
+from otfsmfic.receive.doppler_basis import out_of_band
+from otfsmfic.receive.preamble import Sighting
 
 _PHASES = 32  # of a sample, in the matched filter's table
 _THIRDS = [cmath.rect(1, math.tau * third / 3) for third in range(3)]

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from otfsmfic.air.coding.header import Header, OtherVersionError
+from otfsmfic.air.layout import Layout, constellation, layout_of
+from otfsmfic.air.profile import Profile
 from otfsmfic.detect.detector import Detector
 from otfsmfic.detect.engine import Known
-from otfsmfic.radio.coding.header import Header, OtherVersionError
-from otfsmfic.radio.layout import Layout, constellation, layout_of
-from otfsmfic.radio.profile import Profile
 from otfsmfic.waveform.grid import Grid
 
 _FIRST_SWEEPS = 3  # of ep-mfic on a coded frame: the code mends what more would, and a retry gets them all

@@ -7,9 +7,9 @@ from functools import cache, lru_cache
 import numpy as np
 
 from otfsmfic import _native
-from otfsmfic.radio.coding.header import CODE_RATES, HEADER_BYTES, Header
-from otfsmfic.radio.coding.symbol_code import SymbolCode, symbol_code
-from otfsmfic.radio.profile import CRC_BYTES, PULSE_HALF_SPAN, Profile
+from otfsmfic.air.coding.header import CODE_RATES, HEADER_BYTES, Header
+from otfsmfic.air.coding.symbol_code import SymbolCode, symbol_code
+from otfsmfic.air.profile import CRC_BYTES, PULSE_HALF_SPAN, Profile
 from otfsmfic.waveform.constellation import BITS_PER_SYMBOL, Constellation
 from otfsmfic.waveform.transform import to_delay_doppler
 

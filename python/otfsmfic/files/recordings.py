@@ -17,8 +17,8 @@ import numpy as np
 
 from otfsmfic._checks import choose
 from otfsmfic._files import naming, replace_file
-from otfsmfic.radio.recording import sigmf_files, wav
-from otfsmfic.radio.recording.samples import RAW, Stored
+from otfsmfic.files import sigmf_files, wav
+from otfsmfic.files.samples import RAW, Stored
 
 FORMATS = (*RAW, "wav", "sigmf")
 _ENDINGS = {name: name for name in (*RAW, "wav")} | {"fc32": "cf32", "cfile": "cf32", "complex": "cf32"}

@@ -9,9 +9,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import otfsmfic as otfs
-from otfsmfic.radio.layout import layout_of
-from otfsmfic.radio.packets import Framer
-from otfsmfic.radio.transmitter import Shaper
+from otfsmfic.air.layout import layout_of
+from otfsmfic.air.packets import Framer
+from otfsmfic.air.transmitter import Shaper
 
 
 def chirp(length):

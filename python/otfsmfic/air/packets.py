@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from otfsmfic.radio.coding.header import SEQUENCE_MODULUS, Header
-from otfsmfic.radio.layout import layout_of
-from otfsmfic.radio.profile import CRC_BYTES, Profile
+from otfsmfic.air.coding.header import SEQUENCE_MODULUS, Header
+from otfsmfic.air.layout import layout_of
+from otfsmfic.air.profile import CRC_BYTES, Profile
 
 MAX_PACKET_BYTES = 65536
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from otfsmfic.radio.profile import Profile
+from otfsmfic.air.profile import Profile
 
 MAX_RATIO = 64
 _LARGEST_TERM = 20000  # keeps the ratio's error far below the clock offsets that the receiver takes

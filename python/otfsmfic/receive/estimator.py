@@ -13,10 +13,10 @@ import numpy as np
 import scipy.linalg.lapack
 
 from otfsmfic import _native
+from otfsmfic.air.layout import layout_of
+from otfsmfic.air.profile import Profile
 from otfsmfic.channel.taps import delayed_copies
-from otfsmfic.radio.doppler_basis import DopplerBasis, doppler_bases, out_of_band
-from otfsmfic.radio.layout import layout_of
-from otfsmfic.radio.profile import Profile
+from otfsmfic.receive.doppler_basis import DopplerBasis, doppler_bases, out_of_band
 from otfsmfic.waveform.transform import to_time
 
 _LEAST_NOISE = 1e-5  # of the frame's power: the pulse's own interference is about this

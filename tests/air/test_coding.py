@@ -8,11 +8,11 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import otfsmfic as otfs
-from otfsmfic.radio.coding.header import CODE_RATES, Header, OtherVersionError
-from otfsmfic.radio.coding.ldpc import LdpcCode
-from otfsmfic.radio.coding.symbol_code import SymbolCode
-from otfsmfic.radio.packets import MAX_PACKET_BYTES, Reassembler
-from otfsmfic.radio.transfer import MAX_FILE_BYTES, FileAssembler, file_packets
+from otfsmfic.air.coding.header import CODE_RATES, Header, OtherVersionError
+from otfsmfic.air.coding.ldpc import LdpcCode
+from otfsmfic.air.coding.symbol_code import SymbolCode
+from otfsmfic.air.packets import MAX_PACKET_BYTES, Reassembler
+from otfsmfic.files.transfer import MAX_FILE_BYTES, FileAssembler, file_packets
 
 HEADER = Header("16qam", "1/2", True, False, False, 324, 7)
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from otfsmfic import _native
 from otfsmfic._checks import integer
-from otfsmfic.radio.layout import layout_of, root_raised_cosine
-from otfsmfic.radio.packets import Framer, checked_packet
-from otfsmfic.radio.profile import PULSE_HALF_SPAN, TAIL, Profile
+from otfsmfic.air.layout import layout_of, root_raised_cosine
+from otfsmfic.air.packets import Framer, checked_packet
+from otfsmfic.air.profile import PULSE_HALF_SPAN, TAIL, Profile
 from otfsmfic.waveform.transform import modulate
 
 RMS_LEVEL = 0.2  # of full scale

@@ -7,8 +7,8 @@ from typing import Any
 
 from otfsmfic._checks import choose, integer, real
 from otfsmfic._toml import read_toml, versioned
-from otfsmfic.radio.coding.header import CODE_RATES
-from otfsmfic.radio.coding.symbol_code import symbol_code
+from otfsmfic.air.coding.header import CODE_RATES
+from otfsmfic.air.coding.symbol_code import symbol_code
 from otfsmfic.waveform.constellation import BITS_PER_SYMBOL, constellation_name
 from otfsmfic.waveform.grid import Grid
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otfsmfic.radio.alignment import Aligned, Aligner
-from otfsmfic.radio.layout import layout_of
-from otfsmfic.radio.preamble import THRESHOLD, PreambleSearch, Sighting
-from otfsmfic.radio.profile import PULSE_HALF_SPAN, Profile
+from otfsmfic.air.layout import layout_of
+from otfsmfic.air.profile import PULSE_HALF_SPAN, Profile
+from otfsmfic.receive.alignment import Aligned, Aligner
+from otfsmfic.receive.preamble import THRESHOLD, PreambleSearch, Sighting
 
 MAX_SAMPLE = 1e15  # larger values would overflow when squared and summed
 _OVERLAP_THRESHOLD = 1.7 * THRESHOLD  # for a preamble inside a frame, which a gap in the stream causes

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from otfsmfic._checks import integer
-from otfsmfic.radio.demodulator import Demodulated, FrameDetector
-from otfsmfic.radio.estimator import Estimator
-from otfsmfic.radio.layout import constellation, frame_crc, layout_of
-from otfsmfic.radio.profile import CRC_BYTES, Profile
+from otfsmfic.air.layout import constellation, frame_crc, layout_of
+from otfsmfic.air.profile import CRC_BYTES, Profile
+from otfsmfic.receive.estimator import Estimator
+from otfsmfic.receive.frame_detector import Demodulated, FrameDetector
 from otfsmfic.waveform.transform import to_delay_doppler
 
 MAX_REFINEMENTS = 10

@@ -1,1 +1,0 @@
-"""The modem: air format, transmitter, receiver and recordings."""

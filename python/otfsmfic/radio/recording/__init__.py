@@ -1,1 +1,0 @@
-"""Sample files: raw, WAV and SigMF, read and written as streams."""

@@ -1,0 +1,1 @@
+"""The receiver: one file for each stage."""
