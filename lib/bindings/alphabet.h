@@ -5,10 +5,11 @@
 
 namespace otfs {
 
+// It points into `points`.
 inline Alphabet checked_alphabet(const Array<std::complex<float>>& points, int levels) {
   require(points.size() >= 2 && points.size() <= kMaxPoints, "a constellation has 2 to 1024 points");
-  require(levels == 0 || (levels > 0 && long{levels} * levels == points.size()),
-          "levels must be 0 or the square root of the number of points");
+  require(levels == 0 || (levels > 0 && long{levels} * levels == points.size() && !(levels & (levels - 1))),
+          "levels must be 0, or a power of two and the square root of the number of points");
   return {points.data(), int(points.size()), levels};
 }
 

@@ -7,13 +7,11 @@ py::tuple bound_demap(Array<std::complex<float>> mean, Array<float> variance, Ar
                       int levels) {
   const Alphabet alphabet = checked_alphabet(points, levels);
   require(mean.size() == variance.size(), "each mean needs a variance");
-  int bits = 1;
-  while (1 << bits < alphabet.size) ++bits;
   Array<int32_t> labels(mean.size());
-  Array<float> llr(mean.size() * bits);
+  Array<float> llr(mean.size() * alphabet.bits());
   {
     py::gil_scoped_release release;
-    demap(alphabet, bits, mean.data(), variance.data(), mean.size(), labels.mutable_data(), llr.mutable_data());
+    demap(alphabet, mean.data(), variance.data(), mean.size(), labels.mutable_data(), llr.mutable_data());
   }
   return py::make_tuple(labels, llr);
 }

@@ -1,4 +1,4 @@
-#include "kernels/ep.h"
+#include "kernels/ep_schedule.h"
 
 #include <pybind11/stl.h>
 
@@ -14,21 +14,35 @@ using Complex = std::complex<float>;
 class BoundSweeper {
  public:
   BoundSweeper(int M, int N, Array<Complex> points, int levels, float sure)
-      : size_(checked_size(M, N)), sweeper_(M, N, checked_alphabet(points, levels), sure) {}
+      : size_(checked_size(M, N)),
+        points_(points),
+        alphabet_(checked_alphabet(points_, levels)),
+        sweeper_(M, N, sure) {}
 
-  void load(Array<Complex> y, py::array taps, float scale, std::optional<Array<bool>> mask,
-            std::optional<Array<Complex>> known) {
-    require(y.size() == size_, "y must have M*N values");
-    require(taps.ndim() == 2 && taps.shape(1) == size_ && taps.shape(0) >= 1 && taps.shape(0) <= 1024,
-            "taps must be (L+1, M*N)");
-    require(mask.has_value() == known.has_value() && (!mask || (mask->size() == size_ && known->size() == size_)),
-            "the mask and the known symbols must both have M*N values");
-    const auto run = [&](const auto& typed) {
+  using Mask = std::optional<Array<bool>>;
+  using Known = std::optional<Array<Complex>>;
+
+  void load(Array<Complex> y, py::array taps, float gain, Mask mask, Known known) {
+    load_then(y, taps, gain, mask, known, [] {});
+  }
+
+  // The means, variances and theta after the last sweep, or with `trace` after each, the sweeps, and whether
+  // they converged.
+  py::tuple detect(Array<Complex> y, py::array taps, float gain, Mask mask, Known known, const std::string& name,
+                   float noise_var, int iterations, bool trace) {
+    require(iterations >= 1, "there must be a sweep");
+    EpRun run(sweeper_, ep_kind(name), noise_var / gain, alphabet_.size);
+    py::list beliefs;
+    load_then(y, taps, gain, mask, known, [&] { run.run_to(trace ? 1 : iterations); });
+    while (true) {
+      Array<Complex> mean(size_);
+      Array<float> variance(size_);
+      run.read(mean.mutable_data(), variance.mutable_data());
+      beliefs.append(py::make_tuple(mean, variance, run.theta()));
+      if (run.converged() || run.sweeps() == iterations) return py::make_tuple(beliefs, run.sweeps(), run.converged());
       py::gil_scoped_release release;
-      sweeper_.load(y.data(), typed.data(), int(typed.shape(0)), scale, mask ? mask->data() : nullptr,
-                    known ? known->data() : nullptr);
-    };
-    taps.itemsize() == sizeof(Complex) ? run(Array<Complex>(taps)) : run(Array<std::complex<double>>(taps));
+      run.run_to(run.sweeps() + 1);
+    }
   }
 
   std::tuple<float, float, float, float> sweep(float noise_var, float damping, float site_limit, bool feedback,
@@ -45,12 +59,31 @@ class BoundSweeper {
   }
 
  private:
+  template <class Work>
+  void load_then(const Array<Complex>& y, const py::array& taps, float gain, const Mask& mask, const Known& known,
+                 Work work) {
+    require(y.size() == size_, "y must have M*N values");
+    require(taps.ndim() == 2 && taps.shape(1) == size_ && taps.shape(0) >= 1 && taps.shape(0) <= 1024,
+            "taps must be (L+1, M*N)");
+    require(mask.has_value() == known.has_value() && (!mask || (mask->size() == size_ && known->size() == size_)),
+            "the mask and the known symbols must both have M*N values");
+    const auto run = [&](const auto& typed) {
+      py::gil_scoped_release release;
+      sweeper_.set_known(mask ? mask->data() : nullptr, known ? known->data() : nullptr);
+      sweeper_.start(y.data(), typed.data(), int(typed.shape(0)), gain, alphabet_);
+      work();
+    };
+    taps.itemsize() == sizeof(Complex) ? run(Array<Complex>(taps)) : run(Array<std::complex<double>>(taps));
+  }
+
   static py::ssize_t checked_size(int M, int N) {
     require(M >= 1 && N >= 1 && N <= 4096 && int64_t{M} * N <= 1 << 24, "the grid is empty or too large");
     return M * N;
   }
 
   py::ssize_t size_;
+  Array<Complex> points_;
+  Alphabet alphabet_;
   EpSweeper sweeper_;
 };
 
@@ -58,6 +91,7 @@ const Binding binding([](py::module_& module) {
   py::class_<BoundSweeper>(module, "EpSweeper", py::module_local())
       .def(py::init<int, int, Array<Complex>, int, float>())
       .def("load", &BoundSweeper::load)
+      .def("detect", &BoundSweeper::detect)
       .def("sweep", &BoundSweeper::sweep, py::call_guard<py::gil_scoped_release>())
       .def("read", &BoundSweeper::read);
 });

@@ -10,7 +10,7 @@ namespace {
 constexpr int kMaxBits = 10;
 
 // From each candidate's log-likelihood: the best label, and an LLR for each of its bits.
-IntVec decide(const Vec* metric, int size, int bits, Vec* llr) {
+inline IntVec decide(const Vec* metric, int size, int bits, Vec* llr) {
   Vec best = metric[0];
   IntVec label = {};
   for (int i = 1; i < size; ++i) {
@@ -19,7 +19,7 @@ IntVec decide(const Vec* metric, int size, int bits, Vec* llr) {
   }
   Vec mass[kMaxBits][2], peak[kMaxBits][2];
   for (int b = 0; b < bits; ++b) {
-    mass[b][0] = mass[b][1] = splat(1e-37f);
+    mass[b][0] = mass[b][1] = splat(1e-35f);
     peak[b][0] = peak[b][1] = splat(-1e30f);
   }
   for (int i = 0; i < size; ++i) {
@@ -33,51 +33,70 @@ IntVec decide(const Vec* metric, int size, int bits, Vec* llr) {
   for (int b = 0; b < bits; ++b) {
     // Where the exponentials run out of range, the largest terms alone are accurate.
     const Vec gap = peak[b][0] - peak[b][1];
-    llr[b] = max(gap, -gap) > 60.f ? gap : log_positive(mass[b][0]) - log_positive(mass[b][1]);
+    llr[b] = abs(gap) > 60.f ? gap : log_positive(mass[b][0] / mass[b][1]);
   }
   return label;
 }
 
+// The same for square QAM, whose axes are independent and have `half` bits each.
+inline IntVec decide_square(const Alphabet& alphabet, int half, CVec r, Vec precision, Vec* metric, Vec* llr) {
+  const int levels = 1 << half;
+  IntVec label = {};
+  for (int axis = 0; axis < 2; ++axis) {
+    for (int i = 0; i < levels; ++i) {
+      const Vec error = axis ? r.im - alphabet.points[i].imag() : r.re - alphabet.points[i * levels].real();
+      metric[i] = -error * error * precision;
+    }
+    label = label * levels + decide(metric, levels, half, llr + axis * half);
+  }
+  return label;
+}
+
+// Writes each lane's `bits` values next to each other.
+inline void interleave(const Vec* soft, int bits, int used, float* llr) {
+  if (bits == 4 && used == kLanes) {
+    const CVec even = {shuffle<Zip<0>>(soft[0], soft[2]), shuffle<Zip<0>>(soft[1], soft[3])};
+    const CVec odd = {shuffle<Zip<1>>(soft[0], soft[2]), shuffle<Zip<1>>(soft[1], soft[3])};
+    store(reinterpret_cast<std::complex<float>*>(llr), even);
+    return store(reinterpret_cast<std::complex<float>*>(llr) + kLanes, odd);
+  }
+  for (int k = 0; k < used; ++k)
+    for (int b = 0; b < bits; ++b) llr[k * bits + b] = soft[b][k];
+}
+
 }  // namespace
 
-void demap(const Alphabet& alphabet, int bits, const std::complex<float>* mean, const float* variance, long count,
-           int32_t* labels, float* llr) {
+Alphabet::Alphabet(const std::complex<float>* points, int size, int levels)
+    : points(points), size(size), levels(levels), unit(3e38f) {
+  for (int i = 0; i < levels; ++i) unit = std::min(unit, std::abs(points[i].imag()));
+}
+
+int Alphabet::bits() const {
+  int bits = 1;
+  while (1 << bits < size) ++bits;
+  return bits;
+}
+
+__attribute__((flatten)) void demap(const Alphabet& alphabet, const std::complex<float>* mean, const float* variance,
+                                    long count, int32_t* labels, float* llr) {
   const FlushDenormals flush;
-  const int levels = alphabet.levels;
   Vec metric[kMaxPoints], soft[kMaxBits];
-  for (long start = 0; start < count; start += kLanes) {
-    const int used = std::min<long>(kLanes, count - start);
-    CVec r = {};
-    Vec spread = {};
-    for (int k = 0; k < used; ++k) {
-      r.re[k] = mean[start + k].real();
-      r.im[k] = mean[start + k].imag();
-      spread[k] = variance[start + k];
-    }
-    const Vec limit = splat(1e6f), precision = 1.f / max(spread, splat(1e-12f));
-    r = {min(max(r.re, -limit), limit), min(max(r.im, -limit), limit)};
-    IntVec label = {};
-    if (levels) {
-      for (int axis = 0; axis < 2; ++axis) {
-        for (int i = 0; i < levels; ++i) {
-          const float level = axis ? alphabet.points[i].imag() : alphabet.points[i * levels].real();
-          const Vec error = (axis ? r.im : r.re) - level;
-          metric[i] = -error * error * precision;
-        }
-        label = label * levels + decide(metric, levels, bits / 2, soft + axis * bits / 2);
+  with_constant<2, 4, 6>(alphabet.bits(), [&](auto bits) {
+    for (long start = 0; start < count; start += kLanes) {
+      const int used = std::min<long>(kLanes, count - start);
+      const CVec raw = load(mean + start, used), r = {clamp(raw.re, 1e6f), clamp(raw.im, 1e6f)};
+      const Vec precision = 1.f / max(load(variance + start, used), splat(1e-12f));
+      IntVec label;
+      if (alphabet.levels) {
+        label = decide_square(alphabet, bits / 2, r, precision, metric, soft);
+      } else {
+        for (int i = 0; i < alphabet.size; ++i) metric[i] = -norm(r - splat(alphabet.points[i])) * precision;
+        label = decide(metric, alphabet.size, bits, soft);
       }
-    } else {
-      for (int i = 0; i < alphabet.size; ++i) {
-        const CVec point = {splat(alphabet.points[i].real()), splat(alphabet.points[i].imag())};
-        metric[i] = -norm(r - point) * precision;
-      }
-      label = decide(metric, alphabet.size, bits, soft);
+      for (int k = 0; k < used; ++k) labels[start + k] = label[k];
+      interleave(soft, bits, used, llr + start * bits);
     }
-    for (int k = 0; k < used; ++k) {
-      labels[start + k] = label[k];
-      for (int b = 0; b < bits; ++b) llr[(start + k) * bits + b] = soft[b][k];
-    }
-  }
+  });
 }
 
 }  // namespace otfs

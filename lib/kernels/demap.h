@@ -9,15 +9,20 @@ namespace otfs {
 struct Alphabet {
   const std::complex<float>* points;
   int size;
-  // Square QAM only, else 0: point `i*levels + q` is `real(points[i*levels]) + j*imag(points[q])`.
+  // Square QAM with evenly spaced levels about 0, else 0: point `i*levels + q` is `real(points[i*levels]) +
+  // j*imag(points[q])`.
   int levels;
+  float unit;  // the smallest positive level, if there are levels
+
+  Alphabet(const std::complex<float>* points, int size, int levels);
+  int bits() const;
 };
 
 constexpr int kMaxPoints = 1024;
 
 // Turns `count` Gaussian likelihoods into the nearest points' labels and exact bit LLRs,
-// log P(0)/P(1), with `bits` values for each symbol.
-void demap(const Alphabet& alphabet, int bits, const std::complex<float>* mean, const float* variance, long count,
+// log P(0)/P(1), with `bits()` values for each symbol.
+void demap(const Alphabet& alphabet, const std::complex<float>* mean, const float* variance, long count,
            int32_t* labels, float* llr);
 
 }  // namespace otfs

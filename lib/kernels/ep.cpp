@@ -1,187 +1,110 @@
 #include "ep.h"
 
-#include <algorithm>
-#include <type_traits>
+#include <cmath>
 #include <vector>
 
-#include "band.h"
 #include "denoise.h"
-#include "row_transform.h"
-#include "transpose.h"
+#include "posterior.h"
 
 namespace otfs {
 namespace {
 
-constexpr float kKnownPrecision = 1e6f;  // of a known row's site, relative to the channel's gain
-constexpr int kUnrolledSpans = 16;
 constexpr int kRetries = 2;
 constexpr float kSurprise = 2.f;  // a row this much noisier than expected is denoised again
 // Past this precision, a site is at most kSiteGrowth times as precise as the evidence for it.
 constexpr float kFreeSitePrecision = 1000.f, kSiteGrowth = 3.f;
 
-// Calls `run` with the span as a compile-time constant, where it is small.
-template <int Fixed = 1, class Run>
-void with_span(int span, Run run) {
-  if constexpr (Fixed > kUnrolledSpans) {
-    run(span);
-  } else if (span == Fixed) {
-    run(std::integral_constant<int, Fixed>{});
-  } else {
-    with_span<Fixed + 1>(span, run);
-  }
-}
+struct Totals {
+  Vec sure = {}, movement = {}, variance = {};
+  float site_variance = 0;
+};
 
 }  // namespace
 
-// Precisions are kept multiplied by the noise variance, so that observations have the weight 1.
-// Arrays indexed [g][m] hold vector g of row m: the slots from g*kLanes.
 struct EpSweeper::State {
   int M, N, G, L = 0;
-  std::vector<std::complex<float>> points;
-  Alphabet alphabet;
-  float sure;
+  float sure, gain = 1;
+  const Alphabet* alphabet = nullptr;
   RowTransform transform;
+  BandPosterior posterior;
 
-  std::vector<CVec> observed;                         // [g][m]: the L+1 taps, then y
-  std::vector<CVec> laws;                             // [g][m]: from the backward elimination
-  std::vector<float> precision;                       // [m]: the sites
-  std::vector<CVec> information;                      // [m][g]
-  std::vector<CVec> estimate;                         // [m][g], by bin: extrinsic means
-  std::vector<float> spread;                          // [m]: their variance
-  std::vector<CVec> decided;                          // [m][g], by bin: posterior means, or known values
-  std::vector<Vec> open;                              // [m][g], by bin: 1 for an unknown symbol
-  std::vector<int> open_count;                        // [m]: unknown symbols in the row
-  std::vector<Vec> in_use;                            // [g]: 1 for a slot, 0 for padding
-  std::vector<CVec> from_past, from_future, windows;  // [g]: messages at the slot's two ends
-  std::vector<CVec> halo;                             // [i][g]: the information of the i+1st sample before each slot
-  std::vector<CVec> cross, column, spare_law, slots, bins;
-  std::vector<Marginal> marginals;
+  LaneArray known, known_in_time;  // by bin, and by slot for the rows that are known as a whole
+  LaneArray estimate;              // by bin: extrinsic means
+  std::vector<float> spread;       // [m]: their variance
+  std::vector<CVec> decided;       // [m][g], by bin: posterior means, or known values
+  std::vector<Vec> open;           // [m][g], by bin: 1 for an unknown symbol
+  std::vector<int> open_count;     // [m]: unknown symbols in the row
+  std::vector<Vec> in_use;         // [g]
+  int unknown = 0, known_rows = 0, first_open = 0, end_open = 0, head_rows = 0, head_heard = 0;
+  bool known_changed = true;
+
+  LaneArray own_samples, own_heard;  // for a frame that came flat
+  std::vector<CVec> slots, bins, r;
   std::vector<Posterior> symbols;
-  std::vector<float> line;
-  int unknown = 0, open_rows = 0;  // rows from `open_rows` on are known
 
-  int row_before(int distance) const { return ((-distance) % M + M) % M; }
-  float site(int m, float noise) const { return open_count[m] ? precision[m] * noise : kKnownPrecision; }
-  float weight(int m, float noise) const { return open_count[m] ? noise : kKnownPrecision; }
+  State(int M, int N, float sure)
+      : M(M),
+        N(N),
+        G(whole_vectors(N)),
+        sure(sure),
+        transform(N),
+        posterior(M, N),
+        known(M, N),
+        estimate(M, N),
+        spread(M, 1.f),
+        decided(size_t(M) * G),
+        open(size_t(M) * G),
+        open_count(M),
+        slots(G),
+        bins(G),
+        r(G),
+        symbols(G) {
+    for (int g = 0; g < G; ++g) in_use.push_back(lanes_in_use(g, N));
+  }
 
-  // Moves G vectors, `stride` apart, round the ring: slot n gets the value of slot n + offset.
-  void rotate(CVec* values, int stride, int offset) {
-    if (offset < -N) offset %= N;
-    if (offset < 0) offset += N;
-    for (Vec CVec::* part : {&CVec::re, &CVec::im}) {
-      for (int copy : {0, N})
-        for (int g = 0; g < G; ++g) store(&line[copy + g * kLanes], values[g * stride].*part);
-      for (int g = 0; g < G; ++g) values[g * stride].*part = otfs::load(&line[offset + g * kLanes]) * in_use[g];
+  void transform_known(int rows) {
+    for (int m = 0; m < rows; ++m) {
+      for (int g = 0; g < G; ++g) bins[g] = open_count[m] ? CVec{} : *known.at(g, m);
+      transform.inverse(bins.data(), slots.data());
+      for (int g = 0; g < G; ++g) *known_in_time.at(g, m) = slots[g];
     }
+    known_in_time.wrap_before();
   }
 
-  void pass_on(std::vector<CVec>& messages, int offset) {
-    for (int i = 0, size = gaussian_size(L); i < size; ++i) rotate(&messages[i], size, offset);
-  }
-
-  // One row of a delay-Doppler frame, in the transform's order of bins.
-  void gather(const std::complex<float>* frame, int m, float scale, CVec* to) const {
-    for (int g = 0; g < G; ++g)
-      for (int lane = 0; lane < kLanes; ++lane) {
-        const int bin = transform.bin(g, lane);
-        const std::complex<float> value = bin < N ? frame[m + bin * M] * scale : 0.f;
-        to[g].re[lane] = value.real();
-        to[g].im[lane] = value.imag();
-      }
-  }
-
-  template <class Span>
-  void eliminate_backward(Span span, int rows, float noise) {
-    for (int g = 0; g < G; ++g)
-      for (int m = rows - 1; m >= 0; --m) {
-        const size_t at = (size_t(g) * M + m) * (L + 2);
-        step(span, &observed[at], 1, observed[at + L + 1], site(m, noise), information[m * G + g] * weight(m, noise),
-             &from_future[g * gaussian_size(L)], &laws[at]);
-      }
-  }
-
-  template <class Span>
-  void eliminate_forward(Span span, int rows, float noise) {
-    for (int g = 0; g < G; ++g)
-      for (int m = M - rows; m < M; ++m) {
-        const size_t at = (size_t(g) * M + m) * (L + 2);
-        const int oldest = m < L ? row_before(L - m) : m - L;
-        const CVec value = m < L ? halo[(L - m - 1) * G + g] : information[oldest * G + g];
-        step(span, &observed[at + L], -1, observed[at + L + 1], site(oldest, noise), value * weight(oldest, noise),
-             &from_past[g * gaussian_size(L)], spare_law.data());
-      }
-  }
-
-  // Out of line, so that both directions share one unrolled copy.
-  template <class Span>
-  __attribute__((noinline)) void step(Span span, const CVec* h, int stride, const CVec& y, float site_precision,
-                                      const CVec& site_information, CVec* message, CVec* law) {
-    eliminate(span, h, stride, y, site_precision, site_information, message, law, column.data());
-  }
-
-  // Leaves each row's law in `laws`, and the posterior of the L samples before each slot in `windows`.
-  void prepare_walk(int run_in, float noise) {
-    for (int i = 0; i < L; ++i) {
-      std::copy_n(&information[row_before(i + 1) * G], G, &halo[i * G]);
-      rotate(&halo[i * G], 1, -(i / M + 1));
+  // Fills the last heard column with the samples, less the echoes of the rows that are known as a whole.
+  void subtract_known(const Observation& frame, int rows) {
+    if (known_rows && known_changed) {
+      known_in_time.resize(M, N, 1, L);
+      transform_known(M);
+      known_changed = false;
     }
-    for (auto* messages : {&from_past, &from_future}) messages->assign(size_t(G) * gaussian_size(L) + 1, CVec{});
-    with_span(L, [&](auto span) {
-      // Both run-ins start from no information, so a short one is cautious, never overconfident.
-      for (int left = run_in; left > 0;) {
-        const int rows = (left - 1) % M + 1;
-        eliminate_forward(span, rows, noise);
-        pass_on(from_past, -1);
-        eliminate_backward(span, rows, noise);
-        pass_on(from_future, 1);
-        left -= rows;
+    for (int g = 0; g < G; ++g)
+      for (int m = 0; m < rows; ++m) {
+        CVec *heard = frame.heard.at(g, m), y = *frame.samples.at(g, m);
+        for (int l = 0, row = m; known_rows && l <= L; ++l, row = (row ? row : M) - 1)
+          if (!open_count[row]) y = sub_product(y, heard[l], *known_in_time.at(g, m - l));
+        heard[L + 1] = y;
       }
-      eliminate_backward(span, std::min(M, open_rows + L), noise);
-    });
-
-    const int size = gaussian_size(L);
-    std::vector<float> least(L);
-    for (int i = 0; i < L; ++i) least[i] = site(row_before(i + 1), noise);
-    for (int g = 0; g < G && L; ++g) {
-      const CVec *past = &from_past[g * size], *future = &from_future[g * size];
-      CVec* window = &windows[g * size];
-      for (int i = 0; i < L; ++i) {  // the forward message lists the same samples in the other order
-        for (int j = 0; j <= i; ++j)
-          window[triangle(i) + j] = future[triangle(i) + j] + conj(past[triangle(L - 1 - j) + L - 1 - i]);
-        window[triangle(i) + i].re += least[i];
-        window[triangle(L) + i] = future[triangle(L) + i] + past[triangle(L) + L - 1 - i] +
-                                  halo[i * G + g] * weight(row_before(i + 1), noise);
-      }
-      invert(L, least.data(), window, column.data());
-    }
   }
 
-  struct Totals {
-    Vec sure = {}, movement = {}, variance = {};
-    float site_variance = 0;
-  };
-
-  // Denoises row m from `marginals` and sets its new site. `slots` gets the change of its information.
-  void update_site(int m, const SweepSettings& settings, Totals& totals) {
-    const float noise = settings.noise_var, old = precision[m];
-    CVec* info = &information[m * G];
+  // Leaves row m's extrinsic means in `r` and their posteriors in `symbols`, and returns their precision.
+  float denoise_row(int m, const Marginal* marginals, float noise) {
+    const float old = posterior.precision[m];
     Vec total = {};
     for (int g = 0; g < G; ++g) total += marginals[g].variance * in_use[g];
-    const float posterior = N / (sum(total) * noise);
-    float rho = std::max(posterior - old, 1e-4f * old);
-    for (int g = 0; g < G; ++g) slots[g] = (marginals[g].mean * (rho + old) - info[g]) * (in_use[g] / rho);
-    CVec* r = &estimate[m * G];
-    transform.forward(slots.data(), r);
+    float rho = std::max(N / (sum(total) * noise) - old, 1e-4f * old);
+    for (int g = 0; g < G; ++g)
+      slots[g] = (marginals[g].mean * (rho + old) - *posterior.information.at(g, m)) * (in_use[g] * (1 / rho));
+    transform.forward(slots.data(), r.data());
     // Clamping also turns a NaN into a number, should rounding ever ruin an elimination.
-    const Vec limit = splat(1e6f);
-    for (int g = 0; g < G; ++g) r[g] = {min(max(r[g].re, -limit), limit), min(max(r[g].im, -limit), limit)};
+    for (int g = 0; g < G; ++g) *estimate.at(g, m) = r[g] = {clamp(r[g].re, 1e6f), clamp(r[g].im, 1e6f)};
 
     // In a deep fade, a row's error can be far above its expected variance, and sure but wrong decisions
     // would spread. The row's distance from the constellation gives that away.
     for (int attempt = 0;; ++attempt) {
       Vec misfit = {};
       for (int g = 0; g < G; ++g) {
-        const Posterior& symbol = symbols[g] = denoise(alphabet, r[g], splat(rho));
+        const Posterior& symbol = symbols[g] = denoise(*alphabet, r[g], splat(rho));
         misfit += (norm(r[g] - symbol.mean) + symbol.variance) * open[m * G + g];
       }
       const float seen = sum(misfit) / open_count[m];
@@ -189,8 +112,13 @@ struct EpSweeper::State {
       rho = 1 / seen;
     }
     spread[m] = 1 / rho;
+    return rho;
+  }
 
-    total = Vec{};
+  // Sets row m's new site. With feedback, `marginals` pass it on to the next row.
+  __attribute__((flatten)) void update_site(int m, Marginal* marginals, const SweepSettings& settings, Totals& totals) {
+    const float noise = settings.noise_var * gain, old = posterior.precision[m], rho = denoise_row(m, marginals, noise);
+    Vec total = {};
     for (int g = 0; g < G; ++g) {
       const Vec unknown_here = open[m * G + g];
       CVec& mean = decided[m * G + g];
@@ -202,151 +130,125 @@ struct EpSweeper::State {
     }
     totals.variance += total;
 
-    const float ceiling = std::min(settings.site_limit / noise, std::max(kFreeSitePrecision, kSiteGrowth * rho));
+    const float ceiling =
+        std::min(settings.site_limit / settings.noise_var, std::max(kFreeSitePrecision, kSiteGrowth * rho));
     const float fresh = std::min(std::max(N / std::max(sum(total), 1e-20f) - rho, 1.f), 1 + ceiling);
     // Damping mixes the sites' means and variances, which keeps a sudden certainty from taking over.
-    const float share = settings.damping, mixed = 1 / (share / fresh + (1 - share) / old);
+    const float share = settings.damping, mixed = share == 1 ? fresh : 1 / (share / fresh + (1 - share) / old);
     for (int g = 0; g < G; ++g) bins[g] = decided[m * G + g] * (fresh + rho) - r[g] * rho;
     transform.inverse(bins.data(), slots.data());
+    const float delta = (mixed - old) * noise;
     for (int g = 0; g < G; ++g) {
-      const CVec updated = slots[g] * (share * mixed / fresh) + info[g] * ((1 - share) * mixed / old);
-      slots[g] = updated - info[g];
-      info[g] = updated;
+      CVec& information = *posterior.information.at(g, m);
+      const CVec updated = slots[g] * (share * mixed / fresh) + information * ((1 - share) * mixed / old);
+      if (Marginal& next = marginals[g]; settings.feedback) {
+        next.keep = 1.f / max(1.f + delta * next.variance, mixed * noise * next.variance);
+        next.shrink = next.keep * delta;
+        next.push = ((updated - information) * noise - next.mean * delta) * next.keep;
+      }
+      information = updated;
     }
-    precision[m] = mixed;
+    posterior.precision[m] = mixed;
     totals.site_variance += open_count[m] / mixed;
-  }
-
-  template <class Span>
-  void walk(Span span, const SweepSettings& settings, Totals& totals) {
-    const int size = gaussian_size(L);
-    const float noise = settings.noise_var;
-    for (int m = 0; m < open_rows; ++m) {
-      for (int g = 0; g < G; ++g)
-        marginals[g] =
-            predict(span, &laws[(size_t(g) * M + m) * (L + 2)], windows.data() + g * size, cross.data() + g * L);
-      const float old = precision[m];
-      if (open_count[m]) update_site(m, settings, totals);
-      const bool feed = settings.feedback && open_count[m];
-      const float delta = (precision[m] - old) * noise;
-      for (int g = 0; g < G; ++g) {
-        const Marginal& next = marginals[g];
-        Vec keep = splat(1.f), shrink = {};
-        CVec push = {};
-        if (feed) {
-          keep = 1.f / max(1.f + delta * next.variance, precision[m] * noise * next.variance);
-          shrink = keep * delta;
-          push = (slots[g] * noise - next.mean * delta) * keep;
-        }
-        advance(span, next, cross.data() + g * L, push, shrink, keep, windows.data() + g * size);
-      }
-    }
-  }
-
-  void load_known(const bool* mask, const std::complex<float>* known) {
-    unknown = open_rows = 0;
-    for (int m = 0; m < M; ++m) {
-      int count = 0;
-      for (int g = 0; g < G; ++g) {
-        if (!mask) {
-          open[m * G + g] = in_use[g];
-          continue;
-        }
-        for (int lane = 0; lane < kLanes; ++lane) {
-          const int bin = transform.bin(g, lane);
-          count += open[m * G + g][lane] = bin < N && !mask[m + bin * M];
-        }
-      }
-      if (!mask) count = N;
-      unknown += count;
-      open_count[m] = count;
-      if (count) open_rows = m + 1;
-      if (count < N) gather(known, m, 1.f, &decided[m * G]);
-      if (count) continue;
-      std::copy_n(&decided[m * G], G, bins.data());
-      transform.inverse(bins.data(), &information[m * G]);
-    }
   }
 };
 
-EpSweeper::EpSweeper(int M, int N, const Alphabet& alphabet, float sure) : state_(new State) {
-  State& s = *state_;
-  s.M = M;
-  s.N = N;
-  s.G = (N + kLanes - 1) / kLanes;
-  s.points.assign(alphabet.points, alphabet.points + alphabet.size);
-  s.alphabet = {s.points.data(), alphabet.size, alphabet.levels};
-  s.sure = sure;
-  s.transform.resize(N);
-  s.in_use.assign(s.G, Vec{});
-  for (int n = 0; n < N; ++n) s.in_use[n / kLanes][n % kLanes] = 1;
-  s.line.resize(N + s.G * kLanes);
-  s.slots.resize(s.G);
-  s.bins.resize(s.G);
-  s.marginals.resize(s.G);
-  s.open_count.resize(M);
-  s.symbols.resize(s.G);
-  s.open.resize(size_t(M) * s.G);
-  s.estimate.resize(size_t(M) * s.G);
-  s.spread.resize(M);
+EpSweeper::EpSweeper(int M, int N, float sure) : state_(new State(M, N, sure)) {
+  state_->known_rows = M;
+  set_known(nullptr, nullptr);
 }
 
 EpSweeper::~EpSweeper() = default;
 
-template <class Real>
-void EpSweeper::load(const std::complex<float>* y, const std::complex<Real>* taps, int tap_count, float scale,
-                     const bool* mask, const std::complex<float>* known) {
-  const FlushDenormals flush;
+void EpSweeper::set_known(const bool* mask, const std::complex<float>* values) {
   State& s = *state_;
-  const int M = s.M, N = s.N, G = s.G, L = s.L = tap_count - 1;
-  const size_t rows = size_t(M) * G;
-  s.observed.resize(rows * (L + 2));
-  s.laws.resize(rows * (L + 2));
-  s.precision.assign(M, 1.f);
-  s.information.assign(rows, CVec{});
-  s.decided.assign(rows, CVec{});
-  s.windows.resize(size_t(G) * gaussian_size(L));
-  for (auto* buffer : {&s.halo, &s.cross, &s.column, &s.spare_law}) buffer->resize(size_t(G) * (L + 2));
-
-  for (int g = 0; g < G; ++g)
-    for (int l = 0; l <= L; ++l)
-      transpose_rows(taps + (size_t(l) * N + g * kLanes) * M, M, std::min(kLanes, N - g * kLanes), scale,
-                     &s.observed[size_t(g) * M * (L + 2) + l], L + 2);
-  for (int m = 0; m < M; ++m) {
-    s.gather(y, m, scale, s.bins.data());
-    s.transform.inverse(s.bins.data(), s.slots.data());
-    for (int g = 0; g < G; ++g) s.observed[(size_t(g) * M + m) * (L + 2) + L + 1] = s.slots[g];
+  if (!mask && s.unknown == s.M * s.N) return;
+  s.unknown = s.known_rows = s.first_open = s.end_open = 0;
+  for (int m = 0; m < s.M; ++m) {
+    int& count = s.open_count[m] = 0;
+    for (int g = 0; g < s.G; ++g)
+      for (int lane = 0; lane < kLanes; ++lane) {
+        const int bin = s.transform.bin(g, lane);
+        count += s.open[m * s.G + g][lane] = bin < s.N && !(mask && mask[m + bin * s.M]);
+      }
+    if (!s.unknown) s.first_open = m;
+    if (count) s.end_open = m + 1;
+    s.unknown += count;
+    s.known_rows += !count;
   }
-  s.load_known(mask, known);
+  if (mask) s.known.load(0, values, 1, &s.transform);
+  s.known_changed = true;
 }
 
-template void EpSweeper::load(const std::complex<float>*, const std::complex<float>*, int, float, const bool*,
-                              const std::complex<float>*);
-template void EpSweeper::load(const std::complex<float>*, const std::complex<double>*, int, float, const bool*,
-                              const std::complex<float>*);
+void EpSweeper::update_known(const std::complex<float>* values, int rows) {
+  State& s = *state_;
+  s.known.load(0, values, 1, &s.transform);
+  if (!s.known_changed) s.transform_known(rows);
+}
+
+void EpSweeper::set_head(int rows, int heard) {
+  state_->head_rows = rows;
+  state_->head_heard = heard;
+}
+
+void EpSweeper::start(const Observation& frame, const Alphabet& alphabet) {
+  const FlushDenormals flush;
+  State& s = *state_;
+  const int L = frame.heard.width() - 2, end = s.head_rows ? s.head_heard : s.end_open;
+  s.known_changed |= L != s.L;
+  s.L = L;
+  s.gain = frame.gain;
+  s.alphabet = &alphabet;
+  if (!s.unknown) return;
+  s.subtract_known(frame, std::min(end + L, s.M));
+  s.posterior.start(frame.heard, s.first_open, end, s.head_rows > 0);
+  for (int m = 0; m < s.M; ++m) {
+    s.posterior.precision[m] = s.open_count[m] ? 1 : BandPosterior::kKnown;
+    for (int g = 0; g < s.G; ++g) {
+      *s.posterior.information.at(g, m) = CVec{};
+      s.decided[m * s.G + g] = s.open_count[m] == s.N ? CVec{} : *s.known.at(g, m) * (1.f - s.open[m * s.G + g]);
+    }
+  }
+}
+
+template <class Real>
+void EpSweeper::start(const std::complex<float>* y, const std::complex<Real>* taps, int tap_count, float gain,
+                      const Alphabet& alphabet) {
+  const FlushDenormals flush;
+  State& s = *state_;
+  const float scale = 1 / std::sqrt(gain);
+  s.own_heard.resize(s.M, s.N, tap_count + 1, tap_count - 1);
+  for (int l = 0; l < tap_count; ++l) s.own_heard.load(l, taps + size_t(l) * s.M * s.N, scale);
+  s.own_samples.resize(s.M, s.N);
+  s.own_samples.load(0, y, scale, &s.transform);
+  s.own_samples.to_time(s.transform, 0, 0, s.M);
+  start({s.own_samples, s.own_heard, 1}, alphabet);
+}
+
+template void EpSweeper::start(const std::complex<float>*, const std::complex<float>*, int, float, const Alphabet&);
+template void EpSweeper::start(const std::complex<float>*, const std::complex<double>*, int, float, const Alphabet&);
+
+int EpSweeper::span() const { return state_->L; }
 
 SweepReport EpSweeper::sweep(const SweepSettings& settings) {
   const FlushDenormals flush;
   State& s = *state_;
-  if (!s.unknown) return {1, 0, 0, 0};
-  const bool ring_is_cut = s.open_rows + s.L <= s.M;  // by L known rows at the end of each slot
-  s.prepare_walk(ring_is_cut ? 0 : settings.run_in, settings.noise_var);
-  State::Totals totals;
-  with_span(s.L, [&](auto span) { s.walk(span, settings, totals); });
+  if (!s.unknown || !s.alphabet) return {1, 0, 0, 0};
+  s.posterior.prepare(settings.noise_var * s.gain, settings.run_in);
+  Totals totals;
+  for (int m = s.posterior.first_row(), end = s.head_rows ? s.head_rows : s.end_open; m < end; ++m) {
+    Marginal* marginals = s.posterior.advance(m);
+    if (s.open_count[m]) s.update_site(m, marginals, settings, totals);
+  }
   return {sum(totals.sure) / s.unknown, sum(totals.movement) / s.unknown, sum(totals.variance) / s.unknown,
           totals.site_variance / s.unknown};
 }
 
-void EpSweeper::read(std::complex<float>* mean, float* variance) const {
+void EpSweeper::read(std::complex<float>* mean, float* variance, float doubt) const {
   const State& s = *state_;
-  for (int g = 0; g < s.G; ++g)
-    for (int lane = 0; lane < kLanes; ++lane) {
-      const int bin = s.transform.bin(g, lane);
-      if (bin >= s.N) continue;
-      for (int m = 0; m < s.M; ++m)
-        mean[m + bin * s.M] = {s.estimate[m * s.G + g].re[lane], s.estimate[m * s.G + g].im[lane]};
-      std::copy_n(s.spread.data(), s.M, variance + bin * s.M);
-    }
+  s.estimate.store(0, mean, &s.transform);
+  for (int m = 0; m < s.M; ++m) variance[m] = s.spread[m] * doubt;
+  for (int n = 1; n < s.N; ++n) std::copy_n(variance, s.M, variance + size_t(n) * s.M);
 }
 
 }  // namespace otfs

@@ -8,6 +8,8 @@
 
 namespace otfs {
 
+class LaneArray;
+
 struct SweepSettings {
   float noise_var;   // relative to the channel's gain, and positive
   float damping;     // the share of the new site, 1 for none
@@ -23,21 +25,39 @@ struct SweepReport {
   float site_variance;  // the mean variance of their sites
 };
 
-// Holds one frame and its sites between sweeps. Frames are row-major: index `m + n*M`.
+// A frame in time, with one slot in each lane.
+struct Observation {
+  const LaneArray& samples;
+  LaneArray& heard;  // the L+1 taps, and one more column for the sweeper to use, with a halo of L
+  float gain;        // the mean of sum_l abs(taps[l])**2
+};
+
+// Holds one frame and its sites between sweeps. Flat frames are row-major: index `m + n*M`.
 class EpSweeper {
  public:
-  EpSweeper(int M, int N, const Alphabet& alphabet, float sure);
+  // A symbol counts as decided when its best point has the probability `sure`.
+  EpSweeper(int M, int N, float sure);
   ~EpSweeper();
 
-  // Starts a frame. `y` and `known` are on the delay-Doppler grid; `mask` and `known` may both be null.
-  template <class Real>
-  void load(const std::complex<float>* y, const std::complex<Real>* taps, int tap_count, float scale, const bool* mask,
-            const std::complex<float>* known);
+  // Which symbols are known from now on (null: none), and their values on the delay-Doppler grid.
+  void set_known(const bool* mask, const std::complex<float>* values);
+  // New values for the known symbols in the rows before `rows`.
+  void update_known(const std::complex<float>* values, int rows);
+  // From now on, detects only the rows before `rows`, from what was heard before the row `heard`.
+  // The last L rows must be known.
+  void set_head(int rows, int heard);
 
+  // Start a frame. What they are given must outlive its sweeps, apart from `y` and `taps`.
+  void start(const Observation& frame, const Alphabet& alphabet);
+  template <class Real>
+  void start(const std::complex<float>* y, const std::complex<Real>* taps, int tap_count, float gain,
+             const Alphabet& alphabet);
+
+  int span() const;  // L
   SweepReport sweep(const SweepSettings& settings);
 
-  // Each symbol's extrinsic mean and variance in the last sweep.
-  void read(std::complex<float>* mean, float* variance) const;
+  // Each symbol's extrinsic mean in the last sweep, and its variance times `doubt`.
+  void read(std::complex<float>* mean, float* variance, float doubt = 1) const;
 
  private:
   struct State;

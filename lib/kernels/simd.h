@@ -1,11 +1,14 @@
-// Vectors as wide as the instruction set being compiled for. Include from kernels/*.cpp only.
+// Vectors as wide as the instruction set being compiled for. The bindings must not include this.
 #pragma once
 
+#include <algorithm>
+#include <complex>
 #include <cstdint>
 #include <cstring>
+#include <utility>
 
 #if defined(__SSE2__)
-#include <xmmintrin.h>
+#include <immintrin.h>
 #endif
 
 namespace otfs {
@@ -21,10 +24,49 @@ constexpr int kLanes = kVectorBytes / 4;
 
 typedef float Vec __attribute__((vector_size(kVectorBytes)));
 typedef int32_t IntVec __attribute__((vector_size(kVectorBytes)));
+typedef uint32_t BitsVec __attribute__((vector_size(kVectorBytes)));
 
 inline Vec splat(float value) { return value - Vec{}; }
+inline Vec abs(Vec a) { return (Vec)((IntVec)a & INT32_MAX); }
+inline IntVec sign_bit(Vec a) { return (IntVec)a & INT32_MIN; }
+inline Vec flip(Vec a, IntVec sign) { return (Vec)((IntVec)a ^ sign); }
+inline int whole_vectors(long count) { return int((count + kLanes - 1) / kLanes); }
+
+// Both give `b` where either is NaN. GCC makes three instructions of the plain form when `b` is a constant.
+#if defined(__AVX2__) && !defined(__AVX512F__)
+inline Vec min(Vec a, Vec b) { return _mm256_min_ps(a, b); }
+inline Vec max(Vec a, Vec b) { return _mm256_max_ps(a, b); }
+#else
 inline Vec min(Vec a, Vec b) { return a < b ? a : b; }
 inline Vec max(Vec a, Vec b) { return a > b ? a : b; }
+#endif
+// A NaN becomes a number.
+inline Vec clamp(Vec a, float limit) { return min(max(a, splat(-limit)), splat(limit)); }
+
+// Lane i of the result is lane `Pick::from(i)` of `a` followed by `b`.
+template <class Pick, size_t... Lane>
+inline Vec shuffle(Vec a, Vec b, std::index_sequence<Lane...>) {
+#if defined(__clang__)
+  return __builtin_shufflevector(a, b, Pick::from(Lane)...);
+#else
+  return __builtin_shuffle(a, b, IntVec{Pick::from(Lane)...});
+#endif
+}
+template <class Pick>
+inline Vec shuffle(Vec a, Vec b) {
+  return shuffle<Pick>(a, b, std::make_index_sequence<kLanes>{});
+}
+
+// Interleaves the low (Half = 0) or high halves of two vectors.
+template <int Half>
+struct Zip {
+  static constexpr int from(int lane) { return Half * kLanes / 2 + lane / 2 + lane % 2 * kLanes; }
+};
+// Takes the even (Odd = 0) or odd lanes.
+template <int Odd>
+struct Unzip {
+  static constexpr int from(int lane) { return 2 * lane + Odd; }
+};
 
 inline Vec load(const float* from) {
   Vec v;
@@ -43,13 +85,15 @@ inline float sum(Vec v) {
   return (quads[0][0] + quads[0][2]) + (quads[0][1] + quads[0][3]);
 }
 
+inline bool any(IntVec mask) { return sum(__builtin_convertvector(mask, Vec)) != 0; }
+
 // exp(x) for x <= 0, to a relative error of 1e-5. Arguments below -80 count as -80.
 inline Vec exp_negative(Vec x) {
-  const Vec power = max(x, splat(-80.f)) * 1.44269504f;
-  const IntVec whole = __builtin_convertvector(power - 0.5f, IntVec);
-  const Vec f = (power - __builtin_convertvector(whole, Vec)) * 0.69314718f;
-  const Vec series = 1.f + f * (1.f + f * (0.5f + f * (1.f / 6 + f * (1.f / 24 + f * (1.f / 120)))));
-  return series * (Vec)((whole + 127) << 23);
+  constexpr float kRounder = 12582912.f + 127;  // leaves the nearest whole number's exponent in the low bits
+  const Vec power = max(x, splat(-80.f)) * 1.44269504f, rounded = power + kRounder;
+  const Vec f = power - (rounded - kRounder), f2 = f * f;
+  const Vec series = (1.f + f * 0.69312420f) + f2 * ((0.24024099f + f * 0.05590643f) + f2 * 0.00958285f);
+  return series * (Vec)((BitsVec)rounded << 23);
 }
 
 // log(x) for normal, positive x, to an absolute error of 1e-5.
@@ -73,12 +117,61 @@ inline CVec operator*(CVec a, CVec b) { return {a.re * b.re - a.im * b.im, a.re 
 inline CVec conj(CVec a) { return {a.re, -a.im}; }
 inline Vec norm(CVec a) { return a.re * a.re + a.im * a.im; }
 
+inline CVec splat(std::complex<float> value) { return {splat(value.real()), splat(value.imag())}; }
+inline std::complex<float> sum(CVec a) { return {sum(a.re), sum(a.im)}; }
+
+inline CVec load(const std::complex<float>* from) {
+  const Vec low = load(reinterpret_cast<const float*>(from)),
+            high = load(reinterpret_cast<const float*>(from) + kLanes);
+  return {shuffle<Unzip<0>>(low, high), shuffle<Unzip<1>>(low, high)};
+}
+
+inline void store(std::complex<float>* to, CVec v) {
+  store(reinterpret_cast<float*>(to), shuffle<Zip<0>>(v.re, v.im));
+  store(reinterpret_cast<float*>(to) + kLanes, shuffle<Zip<1>>(v.re, v.im));
+}
+
+// The same for the end of an array, where `left` may be less than a vector. Missing values read as 0.
+template <class T>
+inline auto load(const T* from, long left) {
+  if (left >= kLanes) return load(from);
+  T padded[kLanes] = {};
+  std::copy_n(from, left, padded);
+  return load(padded);
+}
+
+template <class T, class V>
+inline void store(T* to, V v, long left) {
+  if (left >= kLanes) return store(to, v);
+  T padded[kLanes];
+  store(padded, v);
+  std::copy_n(padded, left, to);
+}
+
 // c + a*b and its relatives, written so that each is four fused multiply-adds.
 inline CVec add_product(CVec c, CVec a, CVec b) {
   return {c.re + a.re * b.re - a.im * b.im, c.im + a.re * b.im + a.im * b.re};
 }
 inline CVec sub_product(CVec c, CVec a, CVec b) {
   return {c.re - a.re * b.re + a.im * b.im, c.im - a.re * b.im - a.im * b.re};
+}
+
+inline CVec add_conj_product(CVec c, CVec a, CVec b) {  // c + conj(a)*b
+  return {c.re + a.re * b.re + a.im * b.im, c.im + a.re * b.im - a.im * b.re};
+}
+inline CVec sub_conj_product(CVec c, CVec a, CVec b) {
+  return {c.re - a.re * b.re - a.im * b.im, c.im - a.re * b.im + a.im * b.re};
+}
+
+// Calls `run` with `value` as a compile-time constant if it is one of `Fixed`, so that loops over it unroll.
+template <int First, int... Fixed, class Run>
+inline auto with_constant(int value, Run run) {
+  if (value == First) return run(std::integral_constant<int, First>{});
+  if constexpr (sizeof...(Fixed) > 0) {
+    return with_constant<Fixed...>(value, run);
+  } else {
+    return run(value);
+  }
 }
 
 // Denormals are about 100 times slower. The caller's mode comes back when the guard dies.

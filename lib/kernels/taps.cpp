@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "transpose.h"
+#include "simd.h"
 
 namespace otfs {
 namespace {
@@ -64,7 +64,6 @@ void convolve(const std::complex<float>* taps, const std::complex<float>* stream
 void basis_taps(const std::complex<float>* weights, const float* basis, int count, int terms, long length,
                 std::complex<float>* taps) {
   const FlushDenormals flush;
-  constexpr auto lanes = std::make_index_sequence<kLanes>{};
   long t = 0;
   for (; t + kLanes <= length; t += kLanes)
     for (int l = 0; l < count; ++l) {
@@ -73,9 +72,7 @@ void basis_taps(const std::complex<float>* weights, const float* basis, int coun
         const std::complex<float> weight = weights[l * terms + k];
         total = total + CVec{splat(weight.real()), splat(weight.imag())} * load(basis + k * length + t);
       }
-      float* to = reinterpret_cast<float*>(taps + l * length + t);
-      store(to, zip<0>(total.re, total.im, lanes));
-      store(to + kLanes, zip<1>(total.re, total.im, lanes));
+      store(taps + l * length + t, total);
     }
   for (; t < length; ++t)
     for (int l = 0; l < count; ++l) {

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from otfsmfic.detect.engine import Engine, Setup
-from otfsmfic.detect.ep import ExpectationPropagation, lmmse
+from otfsmfic.detect.ep import EP_DETECTORS, ExpectationPropagation
 from otfsmfic.detect.letter.engine import MessagePassing
 from otfsmfic.detect.letter.messages import Rule
 from otfsmfic.detect.letter.models import DelayDopplerModel, UnitaryModel
@@ -15,9 +15,7 @@ _direct = partial(MessagePassing, kind=DelayDopplerModel, schedule=one_way)
 
 # The baselines' damping is the best for each on the letter's channel: see docs/letter.md.
 ENGINES: dict[str, Callable[[Setup], Engine]] = {
-    "ep-mfic": partial(ExpectationPropagation, feedback=True),
-    "ep": partial(ExpectationPropagation, feedback=False),
-    "lmmse": lmmse,
+    **{name: partial(ExpectationPropagation, name=name) for name in EP_DETECTORS},
     "uamp-mfic": partial(_unitary, schedule=one_way),
     "t-uamp-mfic": partial(_unitary, schedule=turbo),
     "iw-uamp-mfic": partial(_unitary, schedule=weighted),

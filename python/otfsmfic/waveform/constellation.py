@@ -33,12 +33,15 @@ def _gray_points(bits: int) -> np.ndarray:
 
 
 def _square_levels(points: np.ndarray) -> int:
-    """Levels on an axis if the label's two halves pick the real and imaginary parts, else 0."""
+    """Levels on an axis if the label's two halves pick the real and imaginary parts from one even ladder, else 0."""
     levels = math.isqrt(points.size)
     if levels * levels != points.size or levels & (levels - 1):
         return 0
     table = points.reshape(levels, levels)
-    return levels if np.allclose(table, table[:, :1].real + 1j * table[:1].imag, rtol=0, atol=1e-7) else 0
+    real, imaginary = table[:, :1].real, table[:1].imag
+    ladder = np.linspace(-1, 1, levels) * real.max()
+    pairs = ((table, real + 1j * imaginary), (np.sort(real.ravel()), ladder), (np.sort(imaginary.ravel()), ladder))
+    return levels if all(abs(found - wanted).max() < 1e-6 for found, wanted in pairs) else 0
 
 
 class Constellation:

@@ -1,0 +1,135 @@
+#include "band.h"
+
+#include <type_traits>
+
+namespace otfs {
+namespace {
+
+// Sums that stay in registers at once, beside one factor and one operand.
+#if defined(__AVX512F__) || defined(__aarch64__)
+constexpr int kSums = 12;
+#else
+constexpr int kSums = 5;
+#endif
+
+// Hides that a pointer is one seen before, or the compiler would spill its values to save loading them again.
+template <class T>
+inline T* afresh(T* pointer) {
+  asm volatile("" : "+r"(pointer));
+  return pointer;
+}
+
+// Calls `step` for `first` up to `last`, unrolled if the span is a constant. Fixed = 0 stands for any other span.
+template <int Fixed, class Step>
+inline void repeat(int first, int last, Step step) {
+  if constexpr (Fixed > 0) {
+#pragma GCC unroll 20
+    for (int i = first; i <= last; ++i) step(i);
+  } else {
+    for (int i = first; i <= last; ++i) step(i);
+  }
+}
+
+// Adds to `row` (or takes from it, for laws) the sum over k of conj(rows[k][k]) * rows[k][k + i], in which the
+// last value pairs with every k. `finish` gets each result, starting with value 0.
+template <int Fixed, bool Laws, class Finish>
+inline void correlate(int L, const CVec* row, const CVec* rows, Finish finish) {
+  const int width = L + 2;
+  // The first block has the two values to which every row adds.
+  repeat<Fixed>(0, (L + 1) / kSums, [&](int block) {
+    const auto value = [&](int sum) {
+      return block + sum == 0 ? 0 : block == 0 && sum == 1 ? L + 1 : block * kSums + sum - 1;
+    };
+    const int count = std::min(kSums, width - block * kSums), top = block ? L - value(0) : L;
+    const CVec* from = afresh(rows);
+    CVec sums[kSums] = {};
+    if (Laws) repeat<1>(0, kSums - 1, [&](int sum) { sums[sum] = sum < count ? row[value(sum)] : CVec{}; });
+    repeat<Fixed>(Laws, top, [&](int step) {
+      const int k = top + Laws - step;  // the newest law comes last, as its division may still be under way
+      const CVec* other = from + k * width;
+      const CVec factor = Laws ? other[k] * other[0].re : other[k];
+      repeat<1>(0, kSums - 1, [&](int sum) {
+        const int i = value(sum);
+        if (sum >= count || (i <= L && k + i > L)) return;
+        const CVec& operand = other[i > L ? i : k + i];
+        sums[sum] = Laws ? sub_conj_product(sums[sum], factor, operand) : add_conj_product(sums[sum], factor, operand);
+      });
+    });
+    repeat<1>(0, kSums - 1, [&](int sum) {
+      if (sum < count) finish(value(sum), sums[sum]);
+    });
+  });
+}
+
+template <int Fixed>
+__attribute__((flatten)) void gram(int span, const CVec* heard, CVec* row) {
+  correlate<Fixed, false>(Fixed ? Fixed : span, nullptr, heard,
+                          [&](int i, CVec sum) { row[i] = i ? sum : CVec{sum.re, Vec{}}; });
+}
+
+template <int Fixed>
+__attribute__((flatten)) void eliminate(int span, const CVec* row, float site_precision, const CVec& site_information,
+                                        CVec* law) {
+  const int L = Fixed ? Fixed : span;
+  Vec variance = {};
+  correlate<Fixed, true>(L, row, law, [&](int i, CVec sum) {
+    if (i == 0) {
+      const Vec pivot = max(sum.re, Vec{}) + site_precision;
+      law[0] = {pivot, variance = 1.f / pivot};
+    } else {
+      law[i] = (i > L ? sum + site_information : sum) * variance;
+    }
+  });
+}
+
+// One pass over the covariance both updates it and multiplies it by the law.
+template <int Fixed>
+__attribute__((flatten)) void advance(int span, const CVec* law, Marginal& marginal, CVec* window) {
+  const int L = Fixed ? Fixed : span;
+  CVec mean = law[L + 1];
+  Vec explained = {};
+  repeat<Fixed>(1, L, [&](int step) {
+    const int i = L - step;
+    const bool oldest = step == 1;  // its row leaves the window at the next step, and its sums start here
+    const CVec* a = afresh(law) + 1;
+    CVec *covariance = afresh(window), *means = covariance + triangle(L), *cross = means + L, *next = cross + L;
+    const CVec own = a[i];
+    CVec total = oldest ? CVec{} : next[i], centre;
+    Vec diagonal;
+    if (i > 0) {
+      const CVec scaled = cross[i - 1] * marginal.shrink;
+      diagonal = covariance[triangle(i) - 1].re - scaled.re * cross[i - 1].re - scaled.im * cross[i - 1].im;
+      repeat<Fixed>(0, i - 1, [&](int j) {
+        const CVec entry = j ? sub_conj_product(covariance[triangle(i - 1) + j - 1], cross[j - 1], scaled)
+                             : cross[i - 1] * marginal.keep;
+        if (!oldest) covariance[triangle(i) + j] = entry;
+        total = sub_conj_product(total, a[j], entry);
+        const CVec sum = oldest ? CVec{} : next[j];  // less conj(entry * own)
+        next[j] = {sum.re - entry.re * own.re + entry.im * own.im, sum.im + entry.re * own.im + entry.im * own.re};
+      });
+      centre = add_product(means[i - 1], cross[i - 1], marginal.push);
+    } else {
+      diagonal = marginal.variance * marginal.keep;
+      centre = marginal.mean + marginal.push * marginal.variance;
+    }
+    if (!oldest) covariance[triangle(i) + i].re = diagonal, means[i] = centre;
+    cross[i] = total = {total.re - own.re * diagonal, total.im + own.im * diagonal};
+    mean = sub_product(mean, own, centre);
+    explained = explained + own.im * total.im - own.re * total.re;
+  });
+  marginal = {mean, CVec{}, law[0].im + max(explained, Vec{}), Vec{}, splat(1.f)};
+}
+
+}  // namespace
+
+BandSteps band_steps(int span) {
+  return with_constant<1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16>(span, [](auto fixed) {
+    if constexpr (std::is_same_v<decltype(fixed), int>) {
+      return BandSteps{gram<0>, eliminate<0>, advance<0>};
+    } else {
+      return BandSteps{gram<fixed()>, eliminate<fixed()>, advance<fixed()>};
+    }
+  });
+}
+
+}  // namespace otfs
