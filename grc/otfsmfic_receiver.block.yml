@@ -33,6 +33,17 @@ parameters:
   label: Refinements
   dtype: int
   default: '2'
+- id: threads
+  label: Threads (0 = automatic)
+  dtype: int
+  default: '0'
+  hide: part
+- id: live
+  label: Live
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [No (decode everything), Yes (keep up with a radio)]
 
 inputs:
 - label: in
@@ -54,14 +65,19 @@ asserts:
 - ${ profile != 'file' or len(profile_file) > 0 }
 - ${ 1 <= iterations <= 1000 }
 - ${ 0 <= refinements <= 10 }
+- ${ 0 <= threads <= 64 }
 
 templates:
   imports: from gnuradio import otfsmfic
-  make: otfsmfic.receiver(${ profile_file if profile == 'file' else repr(str(profile)) }, ${ plugin if detector == 'custom' else repr(str(detector)) }, ${iterations}, ${refinements})
+  make: otfsmfic.receiver(${ profile_file if profile == 'file' else repr(str(profile)) }, ${ plugin if detector == 'custom' else repr(str(detector)) }, ${iterations}, ${refinements}, threads=${threads} or None, live=${live})
 
 documentation: |
   Finds and decodes frames in samples at the profile's rate (1.92 MS/s for the built-in ones), at any
   gain. It reads the modulation and the code rate from each frame.
+
+  Behind a radio, set Live. If the computer is short of time, the receiver then sheds retries, and after
+  those whole frames, so that the radio does not overflow. It counts both. Without Live it decodes
+  everything, and the results do not depend on timing or on Threads.
 
   pdus gives each packet that came whole. report gives each frame's figures, the counters and the test
   pattern's BER, for the OTFS Dashboard. symbols gives equalised symbols 20 times a second, for a

@@ -8,8 +8,10 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 add_compile_options(-Wall -Wextra $<$<BOOL:${OTFSMFIC_WERROR}>:-Werror>)
 
+find_package(Threads REQUIRED)
+
 file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cpp)
-file(GLOB kernel_sources CONFIGURE_DEPENDS kernels/*.cpp)
+file(GLOB kernel_sources CONFIGURE_DEPENDS kernels/*.cpp air/*.cpp receive/*.cpp)
 
 add_library(bindings OBJECT ${binding_sources})
 target_include_directories(bindings PRIVATE .)
@@ -25,7 +27,9 @@ endif()
 
 foreach(isa IN LISTS instruction_sets)
   Python_add_library(kernels_${isa} MODULE WITH_SOABI ${kernel_sources} $<TARGET_OBJECTS:bindings>)
+  target_include_directories(kernels_${isa} PRIVATE .)
   target_compile_options(kernels_${isa} PRIVATE ${${isa}_flags} -ffp-contract=fast -fno-math-errno)
+  target_link_libraries(kernels_${isa} PRIVATE Threads::Threads)
   set_target_properties(kernels_${isa} PROPERTIES
     OUTPUT_NAME kernels LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/native/${isa})
   install(TARGETS kernels_${isa} LIBRARY DESTINATION ${OTFSMFIC_PYTHON_DIR}/otfsmfic/_native/${isa})

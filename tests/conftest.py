@@ -6,6 +6,7 @@ import pytest
 import threadpoolctl
 
 from otfsmfic import _native
+from otfsmfic.air.layout import layout_of
 from otfsmfic.cli.main import main
 
 VECTORS = Path(__file__).resolve().parents[2] / "shared" / "vectors"
@@ -46,7 +47,9 @@ def cli(capsys, tmp_path, monkeypatch):
 def instruction_set(request, monkeypatch):
     """Runs the test once on each instruction set that this processor has."""
     monkeypatch.setattr(_native, "kernels", _native.load(request.param))
-    return request.param
+    layout_of.cache_clear()  # a layout holds objects of the kernels that made it
+    yield request.param
+    layout_of.cache_clear()
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
-#include <complex>
+#include "kernels/arrays.h"
 
 namespace py = pybind11;
 

@@ -5,11 +5,11 @@
 namespace otfs {
 namespace {
 
-using Floats = py::array_t<float, py::array::c_style>;
+using InPlace = py::array_t<float, py::array::c_style>;
 
 template <auto Kernel, int EdgePlanes>
-void bound_sweep(Floats entries, Array<int32_t> first, float noise_var, Array<std::complex<float>> points, int levels,
-                 bool feedback, bool backward, float damping, Floats factors, Floats symbols, Floats edges) {
+void bound_sweep(InPlace entries, Array<int32_t> first, float noise_var, Array<std::complex<float>> points, int levels,
+                 bool feedback, bool backward, float damping, InPlace factors, InPlace symbols, InPlace edges) {
   const Alphabet alphabet = checked_alphabet(points, levels);
   require(entries.ndim() == 3 && entries.shape(1) == 2, "entries must be (columns, 2, height)");
   const long columns = entries.shape(0), height = entries.shape(2), rows = factors.size() / 3;

@@ -9,14 +9,13 @@
 namespace otfs {
 namespace {
 
-using Complex = std::complex<float>;
-
 class BoundSweeper {
  public:
   BoundSweeper(int M, int N, Array<Complex> points, int levels, float sure)
       : size_(checked_size(M, N)),
         points_(points),
         alphabet_(checked_alphabet(points_, levels)),
+        frame_(M, N),
         sweeper_(M, N, sure) {}
 
   using Mask = std::optional<Array<bool>>;
@@ -70,7 +69,7 @@ class BoundSweeper {
     const auto run = [&](const auto& typed) {
       py::gil_scoped_release release;
       sweeper_.set_known(mask ? mask->data() : nullptr, known ? known->data() : nullptr);
-      sweeper_.start(y.data(), typed.data(), int(typed.shape(0)), gain, alphabet_);
+      sweeper_.start(frame_.load(y.data(), typed.data(), int(typed.shape(0)), gain), alphabet_);
       work();
     };
     taps.itemsize() == sizeof(Complex) ? run(Array<Complex>(taps)) : run(Array<std::complex<double>>(taps));
@@ -84,6 +83,7 @@ class BoundSweeper {
   py::ssize_t size_;
   Array<Complex> points_;
   Alphabet alphabet_;
+  FlatFrame frame_;
   EpSweeper sweeper_;
 };
 

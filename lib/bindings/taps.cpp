@@ -1,6 +1,7 @@
 #include "kernels/taps.h"
 
 #include "bindings.h"
+#include "kernels/doppler_map.h"
 
 namespace otfs {
 namespace {
@@ -31,23 +32,19 @@ Array<std::complex<float>> bound_convolve(Array<std::complex<float>> taps, Array
   return out;
 }
 
-Array<std::complex<float>> bound_basis_taps(Array<std::complex<float>> weights, Array<float> basis) {
-  require(weights.ndim() == 2 && basis.ndim() == 2 && weights.shape(1) == basis.shape(0) && weights.size() < 1 << 24,
-          "weights must be (taps, terms), and the basis (terms, length)");
-  Array<std::complex<float>> taps({weights.shape(0), basis.shape(1)});
-  {
-    py::gil_scoped_release release;
-    basis_taps(weights.data(), basis.data(), int(weights.shape(0)), int(basis.shape(0)), basis.shape(1),
-               taps.mutable_data());
-  }
-  return taps;
+Array<float> bound_doppler_map(Array<Complex> taps) {
+  require(taps.ndim() == 2 && taps.shape(1) >= 1 && taps.shape(1) <= 4096 && taps.size() < 1 << 24,
+          "taps must be (L+1, N)");
+  Array<float> power({taps.shape(0), taps.shape(1)});
+  DopplerMap(int(taps.shape(1)))(taps.data(), int(taps.shape(0)), power.mutable_data());
+  return power;
 }
 
 const Binding binding([](py::module_& module) {
   module.def("path_taps", &bound_path_taps<double>);
   module.def("path_taps_single", &bound_path_taps<float>);
   module.def("convolve", &bound_convolve);
-  module.def("basis_taps", &bound_basis_taps);
+  module.def("doppler_map", &bound_doppler_map);
 });
 
 }  // namespace

@@ -8,6 +8,7 @@ namespace otfs {
 namespace {
 
 constexpr int kMaxBits = 10;
+constexpr float kSurestSoftBit = 10;
 
 // From each candidate's log-likelihood: the best label, and an LLR for each of its bits.
 inline IntVec decide(const Vec* metric, int size, int bits, Vec* llr) {
@@ -23,7 +24,7 @@ inline IntVec decide(const Vec* metric, int size, int bits, Vec* llr) {
     peak[b][0] = peak[b][1] = splat(-1e30f);
   }
   for (int i = 0; i < size; ++i) {
-    const Vec weight = exp_negative(metric[i] - best);
+    const Vec weight = exponential(metric[i] - best);
     for (int b = 0; b < bits; ++b) {
       const int value = i >> (bits - 1 - b) & 1;
       mass[b][value] += weight;
@@ -97,6 +98,37 @@ __attribute__((flatten)) void demap(const Alphabet& alphabet, const std::complex
       interleave(soft, bits, used, llr + start * bits);
     }
   });
+}
+
+void soft_symbols(const Alphabet& alphabet, const float* llr, long count, std::complex<float>* mean, float* variance) {
+  const FlushDenormals flush;
+  const int bits = alphabet.bits(), parts = alphabet.levels ? 2 : 1, width = bits / parts;
+  Vec chance[kMaxPoints];
+  for (long start = 0; start < count; start += kLanes) {
+    const int used = std::min<long>(kLanes, count - start);
+    CVec centre = {};
+    Vec power = {};
+    for (int part = 0; part < parts; ++part) {
+      chance[0] = splat(1.f);
+      for (int b = 0; b < width; ++b) {
+        float values[kLanes] = {};
+        for (int k = 0; k < used; ++k) values[k] = llr[(start + k) * bits + part * width + b];
+        const Vec one = 1.f / (1.f + exponential(clamp(load(values), kSurestSoftBit)));
+        for (int i = (1 << b) - 1; i >= 0; --i) {
+          chance[2 * i + 1] = chance[i] * one;
+          chance[2 * i] = chance[i] - chance[2 * i + 1];
+        }
+      }
+      for (int i = 0; i < 1 << width; ++i) {
+        std::complex<float> point = alphabet.points[parts == 2 && part == 0 ? i << width : i];
+        if (parts == 2) part ? point.real(0) : point.imag(0);
+        centre = centre + splat(point) * chance[i];
+        power += chance[i] * std::norm(point);
+      }
+    }
+    store(mean + start, centre, used);
+    store(variance + start, max(power - norm(centre), Vec{}), used);
+  }
 }
 
 }  // namespace otfs

@@ -25,4 +25,7 @@ constexpr int kMaxPoints = 1024;
 void demap(const Alphabet& alphabet, const std::complex<float>* mean, const float* variance, long count,
            int32_t* labels, float* llr);
 
+// Each symbol's mean and variance, if its label bits are independent with these LLRs. All labels have a point.
+void soft_symbols(const Alphabet& alphabet, const float* llr, long count, std::complex<float>* mean, float* variance);
+
 }  // namespace otfs

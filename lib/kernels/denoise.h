@@ -16,15 +16,15 @@ struct Posterior {
 // A level's mirror image is less likely by a power of one factor, which halves the exponentials.
 template <class Count>
 inline void denoise_axis(Count half, Vec x, Vec precision, Vec& mean, Vec& variance, Vec& confidence) {
-  const Vec size = abs(x), mirror = exp_negative(-4.f * size * precision);
+  const Vec size = abs(x), mirror = exponential(-4.f * size * precision);
   const Vec below = __builtin_convertvector(__builtin_convertvector(min(size * 0.5f, splat(half - 1)), IntVec), Vec);
   const Vec nearest = 2.f * below + 1.f, error = 2.f * (size - nearest);
-  const Vec other = half == 2 ? exp_negative(-4.f * abs(size - 2.f) * precision) : Vec{};
+  const Vec other = half == 2 ? exponential(-4.f * abs(size - 2.f) * precision) : Vec{};
   Vec mass = {}, first = {}, second = {}, factor = mirror;
   for (int i = 0; i < half; ++i, factor *= mirror * mirror) {
     const Vec step = float(2 * i + 1) - nearest, across = float(-2 * i - 1) - nearest;
     const Vec weight =
-        half <= 2 ? (step == 0.f ? splat(1.f) : other) : exp_negative(min(step * (error - step) * precision, Vec{}));
+        half <= 2 ? (step == 0.f ? splat(1.f) : other) : exponential(min(step * (error - step) * precision, Vec{}));
     const Vec near = weight * step, far = weight * factor * across;
     mass += weight + weight * factor;
     first += near + far;
@@ -61,7 +61,7 @@ inline Posterior denoise(const Alphabet& alphabet, CVec r, Vec precision) {
   for (int i = 0; i < alphabet.size; ++i) {
     const CVec step = point(i) - nearest;
     const Vec gain = step.re * error.re + step.im * error.im - norm(step);
-    const Vec weight = exp_negative(min(gain * precision, Vec{}));
+    const Vec weight = exponential(min(gain * precision, Vec{}));
     mass += weight;
     first = first + step * weight;
     second += weight * norm(step);

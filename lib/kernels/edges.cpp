@@ -17,12 +17,11 @@ void store_planar(float* to, long plane, CVec value) {
   store(to + plane, value.im);
 }
 
-Vec clamp(Vec x) { return min(max(x, splat(-1e6f)), splat(1e6f)); }
-
 // The posterior, given a likelihood in information form. A diverged message gives a number, not a NaN.
 Posterior posterior(const Alphabet& alphabet, CVec information, Vec precision) {
   precision = max(precision, splat(1e-12f));
-  return denoise(alphabet, {clamp(information.re / precision), clamp(information.im / precision)}, precision);
+  return denoise(alphabet, {clamp(information.re / precision, 1e6f), clamp(information.im / precision, 1e6f)},
+                 precision);
 }
 
 // One column's view of the state. Messages are read from `heard` and written to the live factors,

@@ -38,7 +38,6 @@ struct EpSweeper::State {
   int unknown = 0, known_rows = 0, first_open = 0, end_open = 0, head_rows = 0, head_heard = 0;
   bool known_changed = true;
 
-  LaneArray own_samples, own_heard;  // for a frame that came flat
   std::vector<CVec> slots, bins, r;
   std::vector<Posterior> symbols;
 
@@ -210,23 +209,6 @@ void EpSweeper::start(const Observation& frame, const Alphabet& alphabet) {
     }
   }
 }
-
-template <class Real>
-void EpSweeper::start(const std::complex<float>* y, const std::complex<Real>* taps, int tap_count, float gain,
-                      const Alphabet& alphabet) {
-  const FlushDenormals flush;
-  State& s = *state_;
-  const float scale = 1 / std::sqrt(gain);
-  s.own_heard.resize(s.M, s.N, tap_count + 1, tap_count - 1);
-  for (int l = 0; l < tap_count; ++l) s.own_heard.load(l, taps + size_t(l) * s.M * s.N, scale);
-  s.own_samples.resize(s.M, s.N);
-  s.own_samples.load(0, y, scale, &s.transform);
-  s.own_samples.to_time(s.transform, 0, 0, s.M);
-  start({s.own_samples, s.own_heard, 1}, alphabet);
-}
-
-template void EpSweeper::start(const std::complex<float>*, const std::complex<float>*, int, float, const Alphabet&);
-template void EpSweeper::start(const std::complex<float>*, const std::complex<double>*, int, float, const Alphabet&);
 
 int EpSweeper::span() const { return state_->L; }
 

@@ -5,10 +5,9 @@
 #include <memory>
 
 #include "demap.h"
+#include "flat_frame.h"
 
 namespace otfs {
-
-class LaneArray;
 
 struct SweepSettings {
   float noise_var;   // relative to the channel's gain, and positive
@@ -23,13 +22,6 @@ struct SweepReport {
   float movement;       // the mean squared change of their posterior means
   float variance;       // their mean posterior variance
   float site_variance;  // the mean variance of their sites
-};
-
-// A frame in time, with one slot in each lane.
-struct Observation {
-  const LaneArray& samples;
-  LaneArray& heard;  // the L+1 taps, and one more column for the sweeper to use, with a halo of L
-  float gain;        // the mean of sum_l abs(taps[l])**2
 };
 
 // Holds one frame and its sites between sweeps. Flat frames are row-major: index `m + n*M`.
@@ -47,11 +39,8 @@ class EpSweeper {
   // The last L rows must be known.
   void set_head(int rows, int heard);
 
-  // Start a frame. What they are given must outlive its sweeps, apart from `y` and `taps`.
+  // Starts a frame. Both must outlive its sweeps.
   void start(const Observation& frame, const Alphabet& alphabet);
-  template <class Real>
-  void start(const std::complex<float>* y, const std::complex<Real>* taps, int tap_count, float gain,
-             const Alphabet& alphabet);
 
   int span() const;  // L
   SweepReport sweep(const SweepSettings& settings);

@@ -148,20 +148,21 @@ void LaneArray::store(int column, std::complex<float>* frame, const RowTransform
   }
 }
 
-void LaneArray::to_time(const RowTransform& transform, int column, int first, int end) {
-  for (int m = first; m < end; ++m) {
-    for (int g = 0; g < G_; ++g) row_[g] = at(g, m)[column];
-    transform.inverse(&row_[0], &row_[G_]);
-    for (int g = 0; g < G_; ++g) at(g, m)[column] = row_[G_ + g];
+template <class Transform>
+void LaneArray::transform_rows(Transform transform) {
+  for (int m = 0; m < M_; ++m) {
+    for (int g = 0; g < G_; ++g) row_[g] = *at(g, m);
+    transform(&row_[0], &row_[G_]);
+    for (int g = 0; g < G_; ++g) *at(g, m) = row_[G_ + g];
   }
 }
 
-void LaneArray::to_grid(const RowTransform& transform, int column, int first, int end) {
-  for (int m = first; m < end; ++m) {
-    for (int g = 0; g < G_; ++g) row_[g] = at(g, m)[column];
-    transform.forward(&row_[0], &row_[G_]);
-    for (int g = 0; g < G_; ++g) at(g, m)[column] = row_[G_ + g];
-  }
+void LaneArray::to_time(const RowTransform& transform) {
+  transform_rows([&](CVec* in, CVec* out) { transform.inverse(in, out); });
+}
+
+void LaneArray::to_grid(const RowTransform& transform) {
+  transform_rows([&](CVec* in, CVec* out) { transform.forward(in, out); });
 }
 
 }  // namespace otfs

@@ -38,21 +38,20 @@ class LaneArray {
   void load(int column, const std::complex<Real>* frame, float scale = 1, const RowTransform* bins = nullptr);
   void store(int column, std::complex<float>* frame, const RowTransform* bins = nullptr) const;
 
-  // Between the delay-Doppler grid and time, in place, for rows `first` up to `end` of one column.
-  void to_time(const RowTransform& transform, int column, int first, int end);
-  void to_grid(const RowTransform& transform, int column, int first, int end);
+  // Between the delay-Doppler grid and time, in place, for an array of one column.
+  void to_time(const RowTransform& transform);
+  void to_grid(const RowTransform& transform);
 
  private:
+  template <class Transform>
+  void transform_rows(Transform transform);
+
   int M_ = 0, N_ = 0, G_ = 0, width_ = 0, halo_ = 0;
   long stride_ = 0;
   std::vector<CVec> values_, row_;
 };
 
 // 1 in the lanes of a group that hold a slot, and 0 in the spare ones.
-inline Vec lanes_in_use(int group, int slots) {
-  Vec used = {};
-  for (int lane = 0; lane < kLanes; ++lane) used[lane] = group * kLanes + lane < slots;
-  return used;
-}
+inline Vec lanes_in_use(int group, int slots) { return first_lanes(slots - group * kLanes) ? splat(1.f) : Vec{}; }
 
 }  // namespace otfs

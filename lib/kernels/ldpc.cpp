@@ -1,119 +1,163 @@
+// The decoder keeps each bit's P(0)/P(1) and each check's tanh(llr/2), so it needs no exponential or logarithm.
 #include "ldpc.h"
-
-#include <algorithm>
-#include <vector>
 
 #include "simd.h"
 
 namespace otfs {
 namespace {
 
-constexpr float kMaxMessage = 40.f;
+constexpr float kSurestCheck = 1 - 1e-6f;  // an LLR of 14.5, near what single precision holds
+constexpr float kSurestInput = 12;         // less, so that one check can still turn a wrong bit
+constexpr float kCertain = 1e25f;
+// Decoding has stalled when the checks' doubt has fallen by less than this share in the last two iterations.
+constexpr float kLeastGain = 0.01f;
 
-// Unnormalised chances that a set of bits holds an even or an odd number of errors.
-// All terms are positive, so nothing cancels as it does in a product of tanh.
-struct Parity {
-  Vec even, odd;
-};
-
-Parity join(Parity a, Parity b) { return {a.even * b.even + a.odd * b.odd, a.even * b.odd + a.odd * b.even}; }
-
-IntVec sign_bit(Vec x) { return (IntVec)x & INT32_MIN; }
-
-class Decoder {
- public:
-  Decoder(const LiftedGraph& graph, float* llr)
-      : graph_(graph), llr_(llr), vectors_((graph.lift + kLanes - 1) / kLanes) {
-    int degree = 0;
-    for (int row = 0; row < graph.rows; ++row)
-      degree = std::max(degree, graph.row_start[row + 1] - graph.row_start[row]);
-    messages_.resize(size_t(graph.row_start[graph.rows]) * vectors_);
-    aligned_.resize(size_t(degree) * vectors_);
-    doubts_.resize(degree);
-    before_.resize(degree);
+// Calls `visit(column, sent, count)` for each column in the order of sending: its first `count` bits go from `sent` on.
+template <class Visit>
+void for_each_run(const LdpcCode& code, Visit visit) {
+  for (int sent = 0, column = 2; sent < code.length; column = column + 1 < code.columns() ? column + 1 : 2) {
+    const int held = column < code.systematic ? std::clamp(code.bits - column * code.lift, 0, code.lift) : code.lift;
+    const int count = std::min(held, code.length - sent);
+    visit(column, sent, count);
+    sent += count;
   }
+}
 
-  bool satisfied() {
-    for (int row = 0; row < graph_.rows; ++row) {
-      const int degree = fetch(row);
-      IntVec failed = {};
-      for (int v = 0; v < vectors_; ++v) {
-        IntVec parity = {};
-        for (int e = 0; e < degree; ++e) parity ^= aligned_[e * vectors_ + v] < 0.f;
-        failed |= parity;
-      }
-      if (sum(__builtin_convertvector(failed, Vec)) != 0) return false;
-    }
-    return true;
-  }
-
-  void update(int row) {
-    const int first = graph_.row_start[row], degree = fetch(row), lift = graph_.lift;
-    for (int v = 0; v < vectors_; ++v) {
-      Vec *bits = &aligned_[v], *messages = &messages_[size_t(first) * vectors_ + v];
-      IntVec signs = {};
-      Parity others = {splat(1.f), Vec{}};
-      for (int e = 0; e < degree; ++e) {
-        const Vec x = bits[e * vectors_] -= messages[e * vectors_];
-        signs ^= sign_bit(x);
-        before_[e] = others;
-        doubts_[e] = exp_negative(max(min(x, -x), splat(-kMaxMessage)));
-        others = join(others, {splat(1.f), doubts_[e]});
-      }
-      others = {splat(1.f), Vec{}};
-      for (int e = degree - 1; e >= 0; --e) {
-        const Parity rest = join(before_[e], others);
-        const Vec size = max(log_positive(rest.even / rest.odd), Vec{});
-        messages[e * vectors_] = (Vec)((IntVec)size ^ signs ^ sign_bit(bits[e * vectors_]));
-        bits[e * vectors_] += messages[e * vectors_];
-        others = join(others, {splat(1.f), doubts_[e]});
-      }
-    }
-    for (int e = 0; e < degree; ++e) {
-      float* bits = llr_ + graph_.column[first + e] * lift;
-      const int shift = graph_.shift[first + e];
-      std::memcpy(bits + shift, line(e), (lift - shift) * sizeof(float));
-      std::memcpy(bits, line(e) + lift - shift, shift * sizeof(float));
-    }
-  }
-
- private:
-  float* line(int edge) { return reinterpret_cast<float*>(&aligned_[edge * vectors_]); }
-
-  // Rotates a row's columns so that each check's bits share a lane. Spare lanes read 0.
-  int fetch(int row) {
-    const int first = graph_.row_start[row], degree = graph_.row_start[row + 1] - first, lift = graph_.lift;
-    for (int e = 0; e < degree; ++e) {
-      const float* bits = llr_ + graph_.column[first + e] * lift;
-      const int shift = graph_.shift[first + e];
-      aligned_[(e + 1) * vectors_ - 1] = Vec{};
-      std::memcpy(line(e), bits + shift, (lift - shift) * sizeof(float));
-      std::memcpy(line(e) + lift - shift, bits, shift * sizeof(float));
-    }
-    return degree;
-  }
-
-  const LiftedGraph& graph_;
-  float* llr_;
-  int vectors_;
-  std::vector<Vec> messages_, aligned_, doubts_;
-  std::vector<Parity> before_;
-};
+// to[z] ^= from[(z + shift) mod lift]
+void add_shifted(const uint8_t* __restrict from, int shift, int lift, uint8_t* __restrict to) {
+  for (int z = 0; z < lift - shift; ++z) to[z] ^= from[z + shift];
+  for (int z = 0; z < shift; ++z) to[lift - shift + z] ^= from[z];
+}
 
 }  // namespace
 
-int decode_ldpc(const LiftedGraph& graph, int iterations, float* llr) {
-  const FlushDenormals flush;
-  Decoder decoder(graph, llr);
-  for (int iteration = 1; iteration <= iterations; ++iteration) {
-    for (int row = 0; row < graph.rows; ++row) decoder.update(row);
-    if (decoder.satisfied()) return iteration;
+void LdpcCode::encode(const uint8_t* data, uint8_t* coded) const {
+  std::vector<uint8_t> word(size_t(columns() + 1) * lift);
+  const auto at = [&](int index) { return &word[size_t(index) * lift]; };
+  const auto add_row = [&](int row, int below, uint8_t* to) {
+    for (int e = row_start[row]; e < row_start[row + 1]; ++e)
+      if (column[e] < below) add_shifted(at(column[e]), shift[e], lift, to);
+  };
+  std::copy_n(data, bits, word.data());
+  // In the sum of the core rows, all parity cancels but one of the three shifts of its first column.
+  int unpaired = 0;
+  for (int e = 0; e < row_start[kCoreRows]; ++e) unpaired ^= column[e] == systematic ? shift[e] : 0;
+  for (int row = 0; row < kCoreRows; ++row) add_row(row, systematic, at(columns()));
+  add_shifted(at(columns()), (lift - unpaired % lift) % lift, lift, at(systematic));
+  for (int row = 0; row < rows(); ++row) {
+    const int parity = systematic + row + (row < kCoreRows);
+    if (row != kCoreRows - 1) add_row(row, parity, at(parity));
   }
-  return -1;
+  for_each_run(*this, [&](int index, int sent, int count) { std::copy_n(at(index), count, coded + sent); });
 }
 
-void gather_llrs(const float* llr, const int32_t* from, const int32_t* to, long count, float limit, float* word) {
-  for (long i = 0; i < count; ++i) word[to[i]] += std::min(std::max(llr[from[i]], -limit), limit);
+// A column's start is repeated after its end, so that a check's bits share a lane without a rotation.
+int LdpcDecoder::line_up(const LdpcCode& code, int row) {
+  const int first = code.row_start[row], degree = code.row_start[row + 1] - first;
+  for (int e = 0; e < degree; ++e) {
+    float* bits = column(code.column[first + e]);
+    std::copy_n(bits, code.shift[first + e], bits + code.lift);
+    lines_[e] = bits + code.shift[first + e];
+  }
+  return degree;
+}
+
+// Returns the checks' doubt: the sum of their chances of failing, by what their bits have learnt elsewhere.
+float LdpcDecoder::update(const LdpcCode& code, int row) {
+  struct Edge {
+    Vec zero, one, tanh, before;  // the bit's weights without this check, and the product of the earlier tanh
+  };
+  const int first = code.row_start[row], degree = line_up(code, row), vectors = vectors_;
+  Edge* __restrict edges = reinterpret_cast<Edge*>(work_.data());
+  float* const* __restrict lines = lines_.data();
+  Vec* __restrict messages = reinterpret_cast<Vec*>(messages_.data()) + size_t(first) * vectors;
+  Vec doubt = {}, last = {};
+  for (int v = 0; v < vectors; ++v, messages += degree) {
+    Vec product = splat(kSurestCheck);
+    for (int e = 0; e < degree; ++e) {
+      const Vec zero = load(lines[e] + v * kLanes) * (1.f - messages[e]), one = 1.f + messages[e];
+      const Vec tanh = (zero - one) / (zero + one);
+      edges[e].zero = zero, edges[e].one = one, edges[e].tanh = tanh, edges[e].before = product;
+      product *= tanh;
+    }
+    doubt += last;
+    last = 1.f - product;
+    product = splat(1.f);
+    for (int e = degree - 1; e >= 0; --e) {
+      const Vec message = messages[e] = edges[e].before * product;
+      const Vec ratio = edges[e].zero * (1.f + message) / (edges[e].one * (1.f - message));
+      store(lines[e] + v * kLanes, min(max(ratio, splat(1 / kCertain)), splat(kCertain)));
+      product *= edges[e].tanh;
+    }
+  }
+  for (int e = 0; e < degree; ++e) {
+    float* bits = lines[e] - code.shift[first + e];
+    std::copy_n(bits + code.lift, code.shift[first + e], bits);
+  }
+  return sum(doubt + (first_lanes(code.lift - (vectors - 1) * kLanes) ? last : Vec{})) / 2;
+}
+
+bool LdpcDecoder::satisfied(const LdpcCode& code) {
+  for (int row = 0; row < code.rows(); ++row) {
+    const int degree = line_up(code, row);
+    IntVec failed = {};
+    for (int v = 0; v < vectors_; ++v) {
+      IntVec parity = {};
+      for (int e = 0; e < degree; ++e) parity ^= load(lines_[e] + v * kLanes) < 1.f;
+      failed |= parity & first_lanes(code.lift - v * kLanes);
+    }
+    if (any(failed)) return false;
+  }
+  return true;
+}
+
+LdpcOutcome LdpcDecoder::decode(const LdpcCode& code, LdpcEffort effort, float* llr, uint8_t* data) {
+  const FlushDenormals flush;
+  const int lift = code.lift;
+  vectors_ = whole_vectors(lift);
+  stride_ = (2 * vectors_ + 1) * kLanes;
+  ratios_.assign(size_t(code.columns()) * stride_, 1.f);
+  messages_.assign(code.column.size() * vectors_ * kLanes, 0.f);
+  lines_.resize(code.columns());
+  work_.resize(size_t(code.columns()) * 4 * kLanes);
+  for (int index = code.bits / lift; index < code.systematic; ++index)
+    std::fill(column(index) + std::max(code.bits - index * lift, 0), column(index) + lift, kCertain);
+  for_each_run(code, [&](int index, int sent, int count) {
+    for (int z = 0; z < count; z += kLanes) {
+      const Vec ratio = exponential(clamp(load(llr + sent + z, count - z), kSurestInput));
+      store(column(index) + z, min(load(column(index) + z) * ratio, splat(kCertain)));
+    }
+  });
+
+  LdpcOutcome outcome = {0, false};
+  float doubts[3] = {};  // the newest first
+  while (outcome.iterations < effort.iterations && !outcome.satisfied) {
+    doubts[2] = doubts[1], doubts[1] = doubts[0], doubts[0] = 0;
+    for (int row = 0; row < code.rows(); ++row) doubts[0] += update(code, row);
+    outcome = {outcome.iterations + 1, satisfied(code)};
+    if (!effort.patient && outcome.iterations >= 3 && doubts[0] > (1 - kLeastGain) * doubts[2]) break;
+  }
+
+  for (int first = 0; first < code.bits; first += lift) {
+    const float* __restrict ratios = column(first / lift);
+    for (int z = 0, count = std::min(lift, code.bits - first); z < count; ++z) data[first + z] = ratios[z] < 1;
+  }
+  if (!outcome.satisfied)
+    for_each_run(code, [&](int index, int sent, int count) {
+      for (int z = 0; z < count; z += kLanes) store(llr + sent + z, log_positive(load(column(index) + z)), count - z);
+    });
+  return outcome;
+}
+
+float mean_information(const float* llr, long count) {
+  const FlushDenormals flush;
+  Vec entropy = {};
+  for (long i = 0; i < count; i += kLanes) {
+    const Vec size = min(abs(load(llr + i, count - i)), splat(30.f)), odds = exponential(-size);
+    const Vec own = log_positive(1.f + odds) + size * odds / (1.f + odds);
+    entropy += first_lanes(int(std::min<long>(count - i, kLanes))) ? own : Vec{};
+  }
+  return 1 - sum(entropy) / (0.69314718f * count);
 }
 
 }  // namespace otfs

@@ -1,22 +1,55 @@
+// One block of a quasi-cyclic LDPC code with the structure of 3GPP TS 38.212.
 #pragma once
 
 #include <cstdint>
 
+#include "arrays.h"
+
 namespace otfs {
 
-// A quasi-cyclic parity-check matrix. Check z of a row reads bit (z + shift) mod lift of each of its columns.
-struct LiftedGraph {
-  int lift, rows, columns;
-  const int32_t* row_start;  // (rows + 1) into the two arrays below
-  const int32_t* column;
-  const int32_t* shift;
+// Check z of a row reads bit (z + shift) mod lift of each of its columns. The first `systematic` columns hold the
+// `bits`, and then zeros that are not sent. Nor are the first two columns. The rest go round to give `length` bits.
+struct LdpcCode {
+  static constexpr int kCoreRows = 4;
+  int bits, length, lift, systematic;
+  std::vector<int32_t> row_start;  // (rows + 1) into the two arrays below
+  std::vector<int32_t> column, shift;
+
+  int rows() const { return int(row_start.size()) - 1; }
+  int columns() const { return systematic + rows(); }
+
+  // One bit to a byte: `bits` to `length`.
+  void encode(const uint8_t* data, uint8_t* coded) const;
 };
 
-// Layered sum-product decoding. `llr`, (columns, lift), is replaced by the posteriors.
-// Returns the iterations used, or -1 if the checks still fail after the last.
-int decode_ldpc(const LiftedGraph& graph, int iterations, float* llr);
+struct LdpcEffort {
+  int iterations;
+  bool patient;  // else it stops when the checks no longer improve
+};
 
-// Undoes the interleaver and rate matching: word[to[i]] += llr[from[i]], clipped to `limit`.
-void gather_llrs(const float* llr, const int32_t* from, const int32_t* to, long count, float limit, float* word);
+struct LdpcOutcome {
+  int iterations;
+  bool satisfied;
+};
+
+// Layered sum-product decoding. It holds only room to work.
+class LdpcDecoder {
+ public:
+  // From `length` LLRs to `bits` bits. If the checks still fail at the end, the LLRs become the posteriors.
+  LdpcOutcome decode(const LdpcCode& code, LdpcEffort effort, float* llr, uint8_t* data);
+
+ private:
+  float* column(int index) { return &ratios_[size_t(index) * stride_]; }
+  int line_up(const LdpcCode& code, int row);
+  float update(const LdpcCode& code, int row);
+  bool satisfied(const LdpcCode& code);
+
+  int stride_ = 0, vectors_ = 0;
+  Floats ratios_, messages_, work_;
+  std::vector<float*> lines_;
+};
+
+// The mean of what bits with these LLRs tell, from 0 to 1 bit each, if the LLRs are true.
+float mean_information(const float* llr, long count);
 
 }  // namespace otfs

@@ -32,6 +32,13 @@ inline IntVec sign_bit(Vec a) { return (IntVec)a & INT32_MIN; }
 inline Vec flip(Vec a, IntVec sign) { return (Vec)((IntVec)a ^ sign); }
 inline int whole_vectors(long count) { return int((count + kLanes - 1) / kLanes); }
 
+// True in the first `count` lanes.
+inline IntVec first_lanes(int count) {
+  IntVec index = {};
+  for (int lane = 0; lane < kLanes; ++lane) index[lane] = lane;
+  return index < count;
+}
+
 // Both give `b` where either is NaN. GCC makes three instructions of the plain form when `b` is a constant.
 #if defined(__AVX2__) && !defined(__AVX512F__)
 inline Vec min(Vec a, Vec b) { return _mm256_min_ps(a, b); }
@@ -76,19 +83,38 @@ inline Vec load(const float* from) {
 
 inline void store(float* to, Vec v) { std::memcpy(to, &v, sizeof v); }
 
-inline float sum(Vec v) {
-  typedef float Quad __attribute__((vector_size(16)));
+// Keeps the compiler from loading a value again for each use, where loads are what limits the speed.
+inline Vec in_register(Vec v) {
+#if defined(__SSE2__)
+  asm("" : "+v"(v));
+#endif
+  return v;
+}
+
+typedef float Quad __attribute__((vector_size(16)));
+
+// The sum of each four lanes.
+inline Quad fold(Vec v) {
   Quad quads[kLanes / 4];
   std::memcpy(quads, &v, sizeof v);
   for (int width = kLanes / 8; width > 0; width /= 2)
     for (int i = 0; i < width; ++i) quads[i] += quads[i + width];
-  return (quads[0][0] + quads[0][2]) + (quads[0][1] + quads[0][3]);
+  return quads[0];
 }
 
-inline bool any(IntVec mask) { return sum(__builtin_convertvector(mask, Vec)) != 0; }
+inline float sum(Vec v) {
+  const Quad quad = fold(v);
+  return (quad[0] + quad[2]) + (quad[1] + quad[3]);
+}
 
-// exp(x) for x <= 0, to a relative error of 1e-5. Arguments below -80 count as -80.
-inline Vec exp_negative(Vec x) {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+inline bool any(IntVec mask) { return _mm256_movemask_ps((Vec)mask); }
+#else
+inline bool any(IntVec mask) { return sum(__builtin_convertvector(mask, Vec)) != 0; }
+#endif
+
+// exp(x) for x below 80, to a relative error of 1e-5. Arguments below -80 count as -80.
+inline Vec exponential(Vec x) {
   constexpr float kRounder = 12582912.f + 127;  // leaves the nearest whole number's exponent in the low bits
   const Vec power = max(x, splat(-80.f)) * 1.44269504f, rounded = power + kRounder;
   const Vec f = power - (rounded - kRounder), f2 = f * f;

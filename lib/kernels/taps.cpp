@@ -61,24 +61,4 @@ void convolve(const std::complex<float>* taps, const std::complex<float>* stream
   }
 }
 
-void basis_taps(const std::complex<float>* weights, const float* basis, int count, int terms, long length,
-                std::complex<float>* taps) {
-  const FlushDenormals flush;
-  long t = 0;
-  for (; t + kLanes <= length; t += kLanes)
-    for (int l = 0; l < count; ++l) {
-      CVec total = {};
-      for (int k = 0; k < terms; ++k) {
-        const std::complex<float> weight = weights[l * terms + k];
-        total = total + CVec{splat(weight.real()), splat(weight.imag())} * load(basis + k * length + t);
-      }
-      store(taps + l * length + t, total);
-    }
-  for (; t < length; ++t)
-    for (int l = 0; l < count; ++l) {
-      taps[l * length + t] = 0;
-      for (int k = 0; k < terms; ++k) taps[l * length + t] += weights[l * terms + k] * basis[k * length + t];
-    }
-}
-
 }  // namespace otfs

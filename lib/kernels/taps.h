@@ -14,8 +14,4 @@ void path_taps(const std::complex<double>* weights, const double* radians, int c
 void convolve(const std::complex<float>* taps, const std::complex<float>* stream, int count, long length,
               std::complex<float>* out);
 
-// taps[l][t] = sum_k weights[l][k] * basis[k][t], with a real basis.
-void basis_taps(const std::complex<float>* weights, const float* basis, int count, int terms, long length,
-                std::complex<float>* taps);
-
 }  // namespace otfs

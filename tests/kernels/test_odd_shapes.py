@@ -1,12 +1,23 @@
 """Seeded fuzzing of the kernels, meant for the sanitizers. OTFSMFIC_FUZZ multiplies the number of cases."""
 
+import contextlib
 import os
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import otfsmfic as otfs
 from otfsmfic import _native
+from otfsmfic.air.coding.header import CODE_RATES, MODULATIONS, Header
+from otfsmfic.air.layout import layout_of
+from otfsmfic.air.transmitter import Shaper
+from otfsmfic.receive.decoder import FrameDecoder
+from otfsmfic.receive.doppler_basis import native_bases
+from otfsmfic.receive.estimator import Estimator
+from otfsmfic.receive.frame_detector import Demodulated, FrameDetector
+from otfsmfic.receive.synchroniser import Synchroniser
+from support.air import noisy
 from support.frames import gaussian, random_frame
 
 pytestmark = pytest.mark.usefixtures("instruction_set")
@@ -38,24 +49,82 @@ def test_a_receiver_takes_any_samples(rng):
     assert receiver.receive(np.r_[np.zeros(frame.size), frame])[-1].packet == b"x"
 
 
+def random_profile(rng):
+    max_delay, N = int(rng.integers(6, 21)), int(rng.integers(16, 41))
+    M = 2 * max_delay + 1 + 384 // N + int(rng.integers(2, 30))
+    mode = rng.choice(MODULATIONS), rng.choice(list(CODE_RATES))
+    return otfs.Profile(*mode, max(M, 24), N, max_delay, 1e6, int(rng.integers(2, 6)), rng.uniform(0.2, 0.8))
+
+
+def test_any_profile_survives_a_mangled_stream(rng):
+    for _ in range(ROUNDS // 2):
+        profile = random_profile(rng)
+        transmitter, receiver = otfs.Transmitter(profile), otfs.Receiver(profile, threads=3)
+        pieces = np.split(transmitter.test_pattern(12), np.sort(rng.integers(0, 12 * profile.frame_samples, 7)))
+        mangled = [
+            noisy(piece.conj() if rng.random() < 0.2 else piece, rng.uniform(-5, 30)) * 10 ** rng.uniform(-1, 1)
+            for piece in pieces
+            if rng.random() < 0.9
+        ]
+        for frame in receiver.receive(np.concatenate(mangled)):
+            assert np.isfinite([frame.snr_db, *frame.estimates, *frame.delay_doppler.ravel()]).all()
+        clean = np.pad(transmitter.transmit(b"x"), (2 * profile.frame_samples, 0))
+        assert receiver.receive(clean)[-1].packet == b"x", profile
+
+
+def test_the_stages_take_any_vectors(rng):
+    """In a flowgraph, a user's block may stand before any of them."""
+    profile = random_profile(rng)
+    layout, shaper = layout_of(profile), Shaper(profile)
+    estimator, detector = Estimator(layout), FrameDetector(layout, "ep-mfic", 4)
+    decoder, header = FrameDecoder(layout, "ep-mfic", 4, 1), Header(profile.modulation, profile.code_rate, *[1] * 5)
+    (good, _), *_ = Synchroniser(layout).push(otfs.Transmitter(profile).transmit(b"x"))
+
+    def wild(like):
+        values = [np.frombuffer(rng.bytes(like.nbytes), like.dtype).reshape(like.shape), 0 * like, like]
+        return values[rng.integers(3)] * np.float32(10 ** rng.uniform(-30, 30) if rng.random() < 0.5 else 1)
+
+    y, taps, info = estimator.estimate(good)
+    expected = detector.detect(y, taps, info.noise_var)
+    with np.errstate(all="ignore"):
+        for _ in range(3 * ROUNDS):
+            with contextlib.suppress(ValueError):
+                estimator.estimate(wild(good))
+            with contextlib.suppress(ValueError):
+                assert np.isfinite(detector.detect(wild(y), wild(taps), 10 ** rng.uniform(-40, 40), header).llr).all()
+            decoder.decode(wild(good), expected._replace(header=header, llr=wild(expected.llr)))
+            shaper.shape(wild(y))
+    again = detector.detect(*estimator.estimate(good)[:2], info.noise_var)
+    assert np.array_equal(again.llr, expected.llr) and decoder.decode(good, again).crc_ok
+
+
 def test_bindings_refuse_arrays_that_do_not_fit(rng):
     kernels, points, z = _native.kernels, otfs.Constellation("qpsk")._alphabet, gaussian(rng, 4, 8)
+    layout, header, slots = layout_of(otfs.Profile()), Header("16qam", "1/2", True, True, False, 1, 0), np.ones(2112)
+    ldpc = layout.header_code.code
     calls = [
         lambda: kernels.demap(z, np.ones(3), *points),
         lambda: kernels.demap(z, z.real, points[0], 3),
         lambda: kernels.EpSweeper(0, 1, *points, 0.99),
         lambda: kernels.EpSweeper(2, 2, *points, 0.99).load(z[0], z, 1.0, None, None),
-        lambda: kernels.sound(z, z[0], z[:, :4]),
-        lambda: kernels.fit_tone(z, z[:, 0], 9, z.real, 0),
-        lambda: kernels.gaussian_costs(z, z.real, z.real, z.real, 1),
-        lambda: kernels.pair_peaks(z.real[:2], 8, 1, 1, 0),
-        lambda: kernels.match_offsets(z[0], z, [0]),
-        lambda: kernels.gather_llrs(z.real, [-1], [0], 1, np.zeros(1, np.float32)),
         lambda: kernels.convolve(z, z[0]),
-        lambda: kernels.basis_taps(z, z.real),
-        lambda: kernels.downconvert(z[0, :3], 0, 0, z.real, 1),
-        lambda: kernels.match_chirps(z, z.ravel()),
-        lambda: kernels.decode_ldpc([0, 2], [0, 4], [0, 0], 1, np.zeros((4, 8), np.float32)),
+        lambda: kernels.doppler_map(z[0]),
+        lambda: kernels.soft_symbols(np.ones(3), *points),
+        lambda: kernels.Resampler(0, 1, np.ones(3)),
+        lambda: kernels.read_header(b"short"),
+        lambda: kernels.encode_ldpc(layout.header_code.code, [0, 1]),
+        lambda: kernels.decode_ldpc(SimpleNamespace(**vars(ldpc) | {"shift": ldpc.shift + 1}), np.ones(256), 1, True),
+        lambda: kernels.decode_symbols(layout.header_code, z.real, 0, 1),
+        lambda: kernels.Layout(SimpleNamespace(**vars(layout) | {"pulse_half_span": 8, "pilot": z})),
+        lambda: layout.symbols(header, bytes(325)),
+        lambda: Shaper(layout.profile).shape(z),
+        lambda: kernels.Synchroniser(layout.native, z.real, z.real, 0),
+        lambda: kernels.Estimator(layout.native, native_bases(layout_of(otfs.Profile(N=16)))),
+        lambda: Estimator(layout).estimate(z),
+        lambda: Estimator(layout).estimate(slots, z, z.real),
+        lambda: FrameDetector(layout, "ep", 1).detect(z[0], z, 1),
+        lambda: FrameDecoder(layout, "ep", 1, 0).decode(slots, Demodulated(header, z.real, z)),
+        lambda: kernels.Pipeline(Synchroniser(layout).native, []),
     ]
     for call in calls:
         with pytest.raises(ValueError):

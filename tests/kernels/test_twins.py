@@ -2,18 +2,20 @@
 
 import numpy as np
 import pytest
+import scipy.signal
+import scipy.special
 from numpy.testing import assert_allclose, assert_array_equal
 
 import otfsmfic as otfs
 from otfsmfic import _native
-from otfsmfic.air.coding.ldpc import LdpcCode
 from otfsmfic.detect.letter.messages import Messages, Rule
 from otfsmfic.detect.letter.models import DelayDopplerModel, UnitaryModel, shared_model
-from support import twins
 from support.frames import gaussian, grid_matrix, random_frame
+from support.twins import kernels as twins
 
 pytestmark = pytest.mark.usefixtures("instruction_set")
 PSK8 = np.exp(2j * np.pi * np.arange(8) / 8)
+UNEVEN_QAM = (np.array([4, 1, -4, -1])[:, None] + 1j * np.array([4, 1, -4, -1])).ravel()
 
 
 @pytest.mark.parametrize("points", ["bpsk", "qpsk", "16qam", "64qam", "256qam", PSK8, PSK8[:5]], ids=len)
@@ -36,6 +38,8 @@ def test_demap(points, rng):
         (3, 20, 5, "qpsk"),
         (5, 48, 0, "64qam"),
         (20, 8, 18, "bpsk"),
+        (11, 16, 9, "256qam"),
+        (4, 8, 1, UNEVEN_QAM),
     ],
     ids=lambda value: "" if isinstance(value, np.ndarray) else None,
 )
@@ -85,92 +89,43 @@ def test_inverse_iteration(size, width, rng):
     assert_allclose(abs(expected.conj().T @ vectors), np.eye(size), atol=1e-5)
 
 
-@pytest.mark.parametrize(("bits", "length", "graph"), [(64, 256, 2), (200, 333, 2), (500, 700, 1)])
-def test_ldpc_decoder(bits, length, graph, rng):
-    code = LdpcCode(bits, length, graph)
-    edges = (code._row_start, code._column, code._shift)
-    llr = (2 * rng.normal(size=code._size)).astype(np.float32).reshape(-1, code.lift)
-    expected = twins.layered_sum_product(*edges, 3, llr)
-    assert _native.kernels.decode_ldpc(*edges, 3, llr) == -1
-    assert_allclose(llr, expected, atol=2e-3)
-
-
-@pytest.mark.parametrize(("size", "length", "step"), [(1, 1, 1), (100, 7, 3), (3000, 34, 2), (70, 70, 16)])
-def test_downconvert(size, length, step, rng):
-    x, filters = gaussian(rng, size), rng.normal(size=(2, length))
-    turned = (x - 0.3j) * np.exp(-2j * np.pi * 0.021 * np.arange(size))
-    expected = [np.correlate(turned, taps)[::step] for taps in filters]
-    assert_allclose(_native.kernels.downconvert(x, 0.3j, 0.021, filters, step), expected, atol=3e-4)
-
-
-@pytest.mark.parametrize(("size", "length"), [(3, 3), (64, 64), (211, 64)])
-def test_match_chirps(size, length, rng):
-    phases, chirp = gaussian(rng, 3, size), np.exp(1j * np.pi * np.arange(length) ** 2 / length)
-    windows = np.lib.stride_tricks.sliding_window_view(phases, length, axis=1)
-    windows = windows - windows.mean(axis=2, keepdims=True)
-    energy = length * (abs(windows) ** 2).sum(axis=2)
-    expected = [(abs(windows @ template.conj()) ** 2 / energy).T.ravel() for template in (chirp, chirp.conj())]
-    assert_allclose(_native.kernels.match_chirps(phases, chirp), expected, atol=1e-5)
-
-
 @pytest.mark.parametrize("length", [0, 1, 45, 5000])
 def test_taps(length, rng):
     kernels, weights, radians = _native.kernels, gaussian(rng, 4, 3), rng.normal(size=3)
     taps = weights @ np.exp(1j * radians[:, None] * np.arange(-7, length - 7))
     assert_allclose(kernels.path_taps(weights, radians, -7, length), taps, atol=1e-9)
     assert_allclose(kernels.path_taps_single(weights, radians, -7, length), taps, atol=1e-5)
-    basis, stream = rng.normal(size=(3, length)), gaussian(rng, length + 5)
-    assert_allclose(kernels.basis_taps(weights, basis), weights @ basis, atol=1e-5)
+    stream = gaussian(rng, length + 5)
     echoes = [stream[5 - lag : stream.size - lag] for lag in range(4)]
     assert_allclose(kernels.convolve(taps, stream), (taps * echoes).sum(axis=0), atol=1e-5)
 
 
-def test_gather_llrs(rng):
-    llr, word, (source, target) = (
-        20 * rng.normal(size=50),
-        np.ones(30, np.float32),
-        rng.integers(0, [[50], [30]], (2, 99)),
-    )
-    _native.kernels.gather_llrs(llr, source, target, 30, word)
-    assert_allclose(word, 1 + np.bincount(target, llr[source].clip(-30, 30), 30), atol=1e-4)
+@pytest.mark.parametrize("points", ["bpsk", "qpsk", "16qam", "256qam", PSK8], ids=len)
+def test_soft_symbols(points, rng):
+    alphabet = otfs.Constellation(points)
+    llr = 5 * rng.normal(size=37 * alphabet.bits_per_symbol)
+    soft = _native.kernels.soft_symbols(llr, *alphabet._alphabet)
+    assert_allclose(soft, twins.soft_symbols(alphabet, llr), atol=1e-4)
 
 
-def test_pair_peaks(rng):
-    scores = rng.random((2, 70)).astype(np.float32)
-    pairs = [(scores[row, at], scores[1 - row, at + 17 : at + 21].max(), at, row) for row in (0, 1) for at in range(50)]
-    assert _native.kernels.pair_peaks(scores, 50, 17, 4, 0.75) == [pair for pair in pairs if min(pair[:2]) > 0.75]
+@pytest.mark.parametrize("count", [1, 16, 1001])
+def test_mean_information(count, rng):
+    llr = 4 * rng.normal(size=count)
+    entropy = sum(scipy.special.entr(scipy.special.expit(sign * llr)) for sign in (1, -1)) / np.log(2)
+    assert _native.kernels.mean_information(llr) == pytest.approx(1 - entropy.mean(), abs=1e-4)
 
 
-@pytest.mark.parametrize(("length", "delays"), [(2, 1), (128, 21)])
-def test_match_offsets(length, delays, rng):
-    x, preamble, frequencies = gaussian(rng, length + delays - 1), gaussian(rng, length), np.array([-0.03, 0.011])
-    turned = preamble.conj() * np.exp(-2j * np.pi * frequencies[:, None, None] * np.arange(length))
-    halves = (np.lib.stride_tricks.sliding_window_view(x, length) * turned).reshape(2, delays, 2, -1).sum(axis=3)
-    assert_allclose(
-        _native.kernels.match_offsets(x, preamble, frequencies), abs(halves).prod(axis=2).sum(axis=1), rtol=1e-3
-    )
+@pytest.mark.parametrize("N", [1, 5, 16, 32, 48, 64])
+def test_doppler_map(N, rng):
+    taps, window = gaussian(rng, 3, N), np.hanning(N + 2)[1:-1]
+    expected = abs(np.fft.fftshift(np.fft.fft(taps * window / window.sum()), axes=1)) ** 2
+    assert_allclose(_native.kernels.doppler_map(taps), expected, atol=1e-5)
 
 
-@pytest.mark.parametrize(("count", "length", "taps"), [(1, 1, 1), (33, 64, 10), (18, 19, 19)])
-def test_pilot_kernels(count, length, taps, rng):
-    kernels, slots, unturn = _native.kernels, gaussian(rng, count, length).astype(np.complex64), gaussian(rng, count)
-    unmix, quiet, tone = gaussian(rng, taps, taps), rng.normal(size=(3, count)), np.exp(0.3j * np.arange(slots.size))
-    heard, probe = (values.reshape(slots.shape)[:, -taps:] * unturn[:, None] for values in (slots, tone))
-
-    looks = heard @ unmix
-    expected = looks, (abs(looks) ** 2).sum(axis=0), np.vdot(looks[:-1], looks[1:])
-    for value, reference in zip(kernels.sound(slots, unturn, unmix), expected, strict=True):
-        assert_allclose(value, reference, rtol=1e-4, atol=1e-4)
-
-    seen, probe = quiet @ heard, quiet @ probe
-    expected = np.vdot(probe, seen), np.vdot(probe, probe), np.vdot(seen, seen)
-    assert_allclose(kernels.fit_tone(slots, unturn, taps, quiet, 0.3), expected, rtol=1e-3)
-
-    sequences, powers, strengths = rng.normal(size=(count, 48)), rng.random(48), rng.random(taps)
-    variances = np.outer(powers, strengths) + 0.1
-    costs = (np.log(variances) + abs(sequences.T @ looks) ** 2 / variances).sum(axis=1)
-    assert_allclose(kernels.gaussian_costs(looks, sequences, powers, strengths, 0.1), costs, rtol=1e-3, atol=1e-3)
-
-    expected = slots.ravel() - 0.5j * tone
-    kernels.subtract_tone(slots, 0.3, 0.5j)
-    assert_allclose(slots.ravel(), expected, atol=1e-5)
+@pytest.mark.parametrize(("up", "down", "half"), [(1, 1, 0), (12, 25, 300), (125, 24, 1500), (1, 40, 3), (3, 2, 10)])
+def test_resampler(up, down, half, rng):
+    x, pulse = gaussian(rng, 700), rng.normal(size=2 * half + 1)
+    resampler = _native.kernels.Resampler(up, down, pulse)
+    result = np.concatenate([resampler.push(piece) for piece in np.split(x, np.sort(rng.integers(0, 700, 30)))])
+    assert result.size >= ((700 - 1) * up - half) // down
+    assert_allclose(result, scipy.signal.upfirdn(pulse, x, up)[half::down][: result.size], atol=1e-4)

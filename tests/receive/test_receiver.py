@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import scipy.signal
@@ -6,7 +8,7 @@ import otfsmfic as otfs
 from otfsmfic.air.coding import header
 from otfsmfic.air.layout import layout_of
 from otfsmfic.air.transmitter import Shaper
-from support.air import FRAME, noisy, one_frame_packets, packets_in
+from support.air import FRAME, faded, noisy, one_frame_packets, packets_in
 from support.frames import gaussian
 
 PROFILES = [
@@ -106,10 +108,7 @@ def test_no_signal_gives_no_packet(kind, rng):
     signals = {"noise": gaussian(rng, count), "dc": np.ones(count), "tone": np.exp(0.3j * np.arange(count))}
     assert not any(frame.sequence is not None for frame in receiver.receive(signals.get(kind, np.zeros(count))))
     assert receiver.counters.frames_found <= 1
-    receiver.receive(np.zeros(3 * FRAME))
-    assert receiver._synchroniser._buffer.size < count + 5 * FRAME
-    receiver.receive(np.zeros(3 * FRAME))
-    assert receiver._synchroniser._buffer.size < 5 * FRAME
+    assert receiver._pipeline.synchroniser.native.held_samples() < 5 * FRAME
 
 
 def test_the_pattern_measures_ber_across_lost_frames():
@@ -155,10 +154,35 @@ def test_only_coded_frames_cut_the_first_try_short():
 
 
 def test_refinement_saves_frames():
-    channel = otfs.Channel(otfs.Grid(128, 32, FRAME - 4096), "eva", np.inf, seed=1)
-    frames = otfs.Transmitter().test_pattern(150).reshape(150, -1)
-    reports = otfs.Receiver().receive(noisy(np.concatenate([channel.apply(frame) for frame in frames]), 9))
+    reports = otfs.Receiver().receive(noisy(faded(otfs.Transmitter().test_pattern(150)), 9))
     assert sum(frame.crc_ok and frame.refinements > 0 for frame in reports) >= 4
+
+
+def test_a_hopeless_frame_is_given_up_at_once():
+    samples = otfs.Transmitter().test_pattern(20)
+    hopeless, near = (otfs.Receiver().receive(noisy(samples, snr_db)) for snr_db in (3, 5.9))
+    assert len(hopeless) == 20 and not any(frame.crc_ok or frame.refinements for frame in hopeless)
+    assert max(frame.ldpc_iterations for frame in hopeless) <= 4
+    assert any(frame.refinements for frame in near) and max(frame.ldpc_iterations for frame in near) == 30
+
+
+def test_timid_llrs_from_a_users_detector_still_decode():
+    class Timid:
+        def __init__(self, grid, constellation, iterations):
+            self.inner = otfs.Detector("lmmse", grid, constellation)
+
+        def detect(self, y, taps, noise_var):
+            return self.inner.detect(y, taps, noise_var).estimates, 0.45
+
+    packets, samples = one_frame_packets(3)
+    assert packets_in(noisy(samples, 25), detector=Timid) == packets
+
+
+def test_a_transmitter_can_be_copied_and_sent_to_another_process():
+    transmitter = otfs.Transmitter()
+    transmitter.test_pattern(2)
+    copy = pickle.loads(pickle.dumps(transmitter))
+    assert np.array_equal(copy.transmit(b"x"), transmitter.transmit(b"x"))
 
 
 @pytest.mark.parametrize("detector", otfs.DETECTORS)

@@ -23,8 +23,33 @@ def noisy(samples, snr_db, seed=0):
     return (samples + noise).astype(np.complex64)
 
 
+def faded(samples, profile="default", speed_kmh=300, seed=1):
+    """Whole frames through EVA, which is drawn anew for each."""
+    profile = otfs.Profile.load(profile)
+    step, length = profile.samples_per_symbol, profile.frame_samples
+    fine = otfs.Grid(profile.M * step, profile.N, length - profile.grid.size * step)
+    model = otfs.ChannelModel("eva", speed_kmh, spacing_hz=profile.symbol_rate / profile.M)
+    channel = otfs.Channel(fine, model, np.inf, seed=seed)
+    return np.concatenate([channel.apply(frame) for frame in samples.reshape(-1, length)])
+
+
 def packets_in(samples, **options):
     return [frame.packet for frame in otfs.Receiver(**options).receive(samples) if frame.packet is not None]
+
+
+def wrapping_lmmse(before):
+    """A user's detector that calls `before` for each frame."""
+
+    class Wrapped:
+        def __init__(self, grid, constellation, iterations):
+            self.inner = otfs.Detector("lmmse", grid, constellation)
+
+        def detect(self, y, taps, noise_var):
+            before()
+            result = self.inner.detect(y, taps, noise_var)
+            return result.estimates, result.variance
+
+    return Wrapped
 
 
 def command(*arguments):

@@ -1,7 +1,5 @@
 """Importing this skips the test module if GNU Radio is missing."""
 
-import time
-
 import pytest
 
 gr = pytest.importorskip("gnuradio.gr", reason="GNU Radio is not installed")
@@ -10,6 +8,7 @@ import pmt  # noqa: E402
 from gnuradio import blocks, otfsmfic  # noqa: E402
 
 from gnuradio.otfsmfic import _trials as trials  # noqa: E402
+from support.waiting import wait_until  # noqa: E402
 
 __all__ = ["blocks", "gr", "otfsmfic", "pmt", "run_chain", "trials", "wait_until"]
 
@@ -19,10 +18,3 @@ def run_chain(*chain, most_items=None):
     top.connect(*chain)
     top.run(most_items or 10**7)
     return chain[-1]
-
-
-def wait_until(condition, seconds=60):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "the flowgraph made no progress"
-        time.sleep(0.01)

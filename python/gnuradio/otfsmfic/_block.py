@@ -1,11 +1,9 @@
 """What every block here needs from GNU Radio's Python gateway."""
 
-import ctypes
 import inspect
 import logging
 import math
 import mmap
-import threading
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -14,8 +12,7 @@ import numpy as np
 import threadpoolctl
 from gnuradio import blocks, gr
 
-from gnuradio.otfsmfic._turns import turn
-
+CALL_SECONDS = 0.02  # after this long a block starts no further frame, so that output flows and a stop is prompt
 _log = logging.getLogger("otfsmfic")
 _CALLERS = 5
 # Room for several frames, so that a block that is behind catches up in a few long calls.
@@ -48,7 +45,7 @@ class Hierarchy(gr.hier_block2):
     def __del__(self) -> None:
         # A message port makes the C++ block own itself, which would keep its buffers for good.
         for block in vars(self).get("_otfsmfic_blocks", ()):
-            if isinstance(block, Block) and block._pinned is None:
+            if isinstance(block, Block) and not block._running:
                 for owner in (block.gateway, *(owner for owner, _ in block._enlarged)):
                     owner.set_detail(None)
 
@@ -65,7 +62,7 @@ class Block(gr.basic_block):
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.dropped = 0
         self._enlarged = [(self.gateway, port) for port in range(len(outputs))]
-        self._pinned: tuple[int, int] | None = None
+        self._running = False
         for port, item in enumerate(map(np.dtype, outputs)):
             if item.shape:  # a count that fills whole pages spares the user a warning
                 unit = mmap.PAGESIZE // math.gcd(item.itemsize, mmap.PAGESIZE)
@@ -81,14 +78,11 @@ class Block(gr.basic_block):
         return super().to_basic_block()
 
     def start(self) -> bool:
-        # Python otherwise makes and frees this thread's state, with a system call each, at every call.
-        self._pinned = threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure()
+        self._running = True
         return True
 
     def stop(self) -> bool:
-        if self._pinned and self._pinned[0] == threading.get_ident():
-            ctypes.pythonapi.PyGILState_Release(self._pinned[1])
-        self._pinned = None
+        self._running = False
         # GNU Radio records each buffer's size as its maximum, and a restart would then ignore the minimum.
         for block, port in self._enlarged:
             block.set_max_output_buffer(port, -1)
@@ -100,10 +94,6 @@ class Block(gr.basic_block):
         buffer.set_min_output_buffer(0, items)
         self._enlarged.append((buffer, 0))
         return buffer
-
-    def handle_general_work(self, *arguments: Any) -> int:
-        with turn():
-            return super().handle_general_work(*arguments)
 
     def _drop(self, what: str, cause: object) -> None:
         """Counts a loss, and logs the 1st, 2nd, 4th and so on. An exception in work would hang the flowgraph."""

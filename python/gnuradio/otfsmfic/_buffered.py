@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 import pmt
 
-from gnuradio.otfsmfic._block import Block
+from gnuradio.otfsmfic._block import CALL_SECONDS, Block
 from gnuradio.otfsmfic._messages import CHANNEL, FRAME, symbol
-from gnuradio.otfsmfic._turns import TURN_SECONDS
 
 _CALLED_PRODUCE = -2  # what work returns when it has told each output its count
 
@@ -49,7 +48,7 @@ class BufferedBlock(Block):
             self._restart()
             for queue in self._waiting:
                 queue.clear()
-        deadline = time.monotonic() + TURN_SECONDS
+        deadline = time.monotonic() + CALL_SECONDS
         while self._flush(output_items, filled) and used < len(items) and (not used or time.monotonic() < deadline):
             used += self._take(items[used:], offset + used)
         self._expected_offset = offset + used

@@ -13,9 +13,12 @@ from gnuradio import gr
 
 from gnuradio.otfsmfic._block import Block
 from otfsmfic._checks import choose
+from otfsmfic.files.recordings import Recording
+from otfsmfic.receive.pacer import slack_samples
 
 _POLL_SECONDS = 0.1
-_QUEUED_CHUNKS = 256
+_QUEUED_CHUNKS = 32
+_CHUNK_SAMPLES = 1 << 16
 _ZMQ_QUEUE = 4
 _FLUSH_SAMPLES = 1 << 20  # of silence: some radios hold samples back until their buffers are full
 _FLUSH_SECONDS = 2.0
@@ -83,9 +86,7 @@ class Device:
 
 
 class _QueueBlock(Block):
-    """Joins a flowgraph to a queue. It waits on the queue, so it must not hold up the other blocks."""
-
-    handle_general_work = gr.basic_block.handle_general_work
+    """Joins a flowgraph to a queue."""
 
     def __init__(self, inputs: list[Any], outputs: list[Any]) -> None:
         super().__init__(inputs, outputs)
@@ -117,10 +118,17 @@ class _Collector(_QueueBlock):
         return [1]
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        with suppress(queue.Full):
-            self.chunks.put(input_items[0].copy(), timeout=_POLL_SECONDS)
-            self.consume_each(len(input_items[0]))
+        if _offer(self.chunks, chunk := input_items[0][:_CHUNK_SAMPLES].copy()):
+            self.consume_each(chunk.size)
         return 0
+
+
+def _offer(chunks: "queue.Queue[np.ndarray | None]", chunk: np.ndarray) -> bool:
+    """False if the queue stayed full for a while."""
+    with suppress(queue.Full):
+        chunks.put(chunk, timeout=_POLL_SECONDS)
+        return True
+    return False
 
 
 @contextmanager
@@ -143,11 +151,9 @@ def play(device: Device, chunks: Iterable[np.ndarray]) -> None:
     feeder = _Feeder()
     with _running(feeder, device.open(transmit=True)) as flowgraph:
         for chunk in itertools.chain(chunks, [np.zeros(_FLUSH_SAMPLES, np.complex64)]):
-            while feeder.chunks.full() and flowgraph.is_alive():
-                flowgraph.join(0.01)
-            if not flowgraph.is_alive():
-                raise OSError(f"{device.name} has stopped")
-            feeder.chunks.put(chunk)
+            while not _offer(feeder.chunks, chunk):
+                if not flowgraph.is_alive():
+                    raise OSError(f"{device.name} has stopped")
         while not feeder.chunks.empty() and flowgraph.is_alive():
             flowgraph.join(0.01)
         feeder.chunks.put(None)
@@ -156,7 +162,7 @@ def play(device: Device, chunks: Iterable[np.ndarray]) -> None:
 
 
 @contextmanager
-def listening(device: Device) -> Iterator[Iterator[np.ndarray]]:
+def listening(device: Device) -> Iterator[Recording]:
     """Yields the received samples. A chunk is empty when none came for a while."""
     collector = _Collector()
 
@@ -167,5 +173,6 @@ def listening(device: Device) -> Iterator[Iterator[np.ndarray]]:
             except queue.Empty:
                 yield np.zeros(0, np.complex64)
 
-    with _running(device.open(transmit=False), collector) as flowgraph:
-        yield chunks()
+    slack = collector._buffer_ahead(gr.sizeof_gr_complex, slack_samples(device.sample_rate))
+    with _running(device.open(transmit=False), slack, collector) as flowgraph:
+        yield Recording(device.sample_rate, chunks(), lambda: not collector.chunks.empty())

@@ -2,16 +2,17 @@
 
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 
 import otfsmfic as otfs
-from gnuradio.otfsmfic._block import Block
+from gnuradio.otfsmfic._block import CALL_SECONDS, Block
 from gnuradio.otfsmfic._buffered import BufferedBlock
-from gnuradio.otfsmfic._messages import ESTIMATE, HEADER, SYNC, Port, map_fields, read_fields, symbol, to_pmt
-from gnuradio.otfsmfic._turns import TURN_SECONDS
+from gnuradio.otfsmfic._frame_ports import FramePorts
+from gnuradio.otfsmfic._messages import ESTIMATE, HEADER, SYNC, read_fields, symbol, to_pmt
 from otfsmfic.air.coding.header import Header
+from otfsmfic.air.layout import layout_of
 from otfsmfic.channel.taps import delay_doppler_map
 from otfsmfic.receive.decoder import FrameDecoder
 from otfsmfic.receive.estimator import ChannelInfo, Estimator
@@ -19,13 +20,11 @@ from otfsmfic.receive.frame_detector import Demodulated, FrameDetector
 from otfsmfic.receive.synchroniser import Synchroniser, SyncInfo
 from otfsmfic.receive.tally import Tally
 from otfsmfic.waveform.constellation import BITS_PER_SYMBOL
-from otfsmfic.waveform.transform import to_delay_doppler
 
-_DISPLAY_SECONDS = 0.05
 _FRAMES_PER_CALL = 32
 _FIELDS = {
-    SYNC: SyncInfo.__annotations__,
-    ESTIMATE: ChannelInfo.__annotations__,
+    SYNC: get_type_hints(SyncInfo),
+    ESTIMATE: get_type_hints(ChannelInfo),
     HEADER: {"iterations": int, "evm_db": float, "other_version": bool, "header": bytes},
 }
 
@@ -50,13 +49,13 @@ class synchroniser(BufferedBlock):
         self._restart()
 
     def _restart(self) -> None:
-        self._synchroniser = Synchroniser(self._profile)
+        self._synchroniser = Synchroniser(layout_of(self._profile))
 
     def _take(self, items: np.ndarray, offset: int) -> int:
         items = items[: _FRAMES_PER_CALL * self._profile.frame_samples]
         try:
             for frame in self._synchroniser.push(items):
-                self._emit(0, frame.slots.reshape(1, -1), [(0, symbol(SYNC), to_pmt(vars(frame.info)))])
+                self._emit(0, frame.slots.reshape(1, -1), [(0, symbol(SYNC), to_pmt(frame.info._asdict()))])
         except Exception as error:
             self._drop("frame", error)
             self._restart()
@@ -73,7 +72,7 @@ class _Stage(Block):
         return [1] * ninputs
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        deadline = time.monotonic() + TURN_SECONDS
+        deadline = time.monotonic() + CALL_SECONDS
         for item in range(min(map(len, input_items + output_items))):
             outputs = [port[item] for port in output_items]
             try:
@@ -105,13 +104,12 @@ class estimator(_Stage):
         profile = otfs.Profile.load(profile)
         vectors = _Vectors(profile)
         super().__init__([vectors.slots], [vectors.y, vectors.taps])
-        self._grid, self._estimator = profile.grid, Estimator(profile)
+        self._estimator = Estimator(layout_of(profile))
 
     def _process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], item: int) -> None:
-        estimate = self._estimator.estimate(inputs[0].reshape(-1, self._grid.M))
-        outputs[0][:] = to_delay_doppler(inputs[0][self._grid.M :], self._grid)
-        outputs[1][:] = estimate.taps.ravel()
-        self._write(1, item, ESTIMATE, vars(estimate.info))
+        estimate = self._estimator.estimate(inputs[0])
+        outputs[0][:], outputs[1][:] = estimate.y, estimate.taps.ravel()
+        self._write(1, item, ESTIMATE, estimate.info._asdict())
 
 
 class frame_detector(_Stage):
@@ -121,7 +119,7 @@ class frame_detector(_Stage):
         profile = otfs.Profile.load(profile)
         vectors = _Vectors(profile)
         super().__init__([vectors.y, vectors.taps], [vectors.llr, vectors.estimates])
-        self._detector = FrameDetector(profile, detector, iterations)
+        self._detector = FrameDetector(layout_of(profile), detector, iterations)
 
     def _process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], item: int) -> None:
         (y, taps), noise_var = inputs, self._read(1, item, ESTIMATE)["noise_var"]
@@ -148,10 +146,9 @@ class decoder(_Stage):
         profile = otfs.Profile.load(profile)
         vectors = _Vectors(profile)
         super().__init__([vectors.slots, vectors.taps, vectors.llr, vectors.estimates], [])
-        self._grid, self._tally = profile.grid, Tally(profile)
-        self._decoder = FrameDecoder(profile, detector, iterations, refinements)
-        self._pdus, self._report, self._symbols = (Port(self, name) for name in ("pdus", "report", "symbols"))
-        self._shown_at = 0.0
+        self._grid, self._tally = profile.grid, Tally(layout_of(profile))
+        self._decoder = FrameDecoder(layout_of(profile), detector, iterations, refinements)
+        self._ports = FramePorts(self)
         self.counters: otfs.Counters = self._tally.counters
 
     def _demodulated(self, llr: np.ndarray, estimates: np.ndarray, item: int) -> Demodulated:
@@ -164,16 +161,6 @@ class decoder(_Stage):
     def _process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], item: int) -> None:
         slots, taps, llr, estimates = inputs
         sync, channel = SyncInfo(**self._read(0, item, SYNC)), ChannelInfo(**self._read(1, item, ESTIMATE))
-        decoded = self._decoder.decode(slots.reshape(-1, self._grid.M), self._demodulated(llr, estimates, item))
-        reporting = self._report.connected
-        heat = delay_doppler_map(taps.reshape(-1, self._grid.size), self._grid) if reporting else np.zeros(0)
-        report = self._tally.add(sync, channel, heat, decoded)
-        if report.packet is not None:
-            self._pdus.publish({"sequence": report.sequence, "snr_db": report.snr_db}, report.packet)
-        if reporting:
-            counts = {key: value for key, value in self.counters.figures().items() if "samples" not in key}
-            self._report.publish(report.figures() | counts | map_fields(heat))
-        # Message queues have no limit, so a slow display must not get every frame.
-        if report.estimates.size and time.monotonic() > self._shown_at + _DISPLAY_SECONDS and self._symbols.connected:
-            self._shown_at = time.monotonic()
-            self._symbols.publish({}, report.estimates)
+        decoded = self._decoder.decode(slots, self._demodulated(llr, estimates, item))
+        heat = delay_doppler_map(taps.reshape(-1, self._grid.size), self._grid)
+        self._ports.publish(self._tally.add(sync, channel, heat, decoded), self.counters)

@@ -66,7 +66,7 @@ class Profile:
             raise ValueError(f"M*N may be at most {MAX_FRAME_SYMBOLS}, not {self.M * self.N}")
         if self.payload_symbols < MIN_PAYLOAD_SYMBOLS:
             raise ValueError(
-                f"the pilot takes {self.grid.cp} and the header {self._header_rows} of M = {self.M} rows, which "
+                f"the pilot takes {self.grid.cp} and the header {header_rows(self)} of M = {self.M} rows, which "
                 f"leaves fewer than {MIN_PAYLOAD_SYMBOLS} payload symbols: raise M or N, or lower max_delay"
             )
 
@@ -102,7 +102,7 @@ class Profile:
 
     @property
     def frame_samples(self) -> int:
-        symbols = PULSE_HALF_SPAN + 2 * self._chirp_length + self.grid.frame_length + TAIL
+        symbols = PULSE_HALF_SPAN + 2 * chirp_length(self) + self.grid.frame_length + TAIL
         return symbols * self.samples_per_symbol
 
     @property
@@ -117,15 +117,15 @@ class Profile:
         return 8 * self.frame_bytes * self.sample_rate / self.frame_samples
 
     @property
-    def _chirp_length(self) -> int:
-        # The preamble must tell apart offsets of one cycle a slot, which the pilot cannot.
-        return max(64, self.M + self.M % 2)
-
-    @property
-    def _header_rows(self) -> int:
-        return -(-HEADER_SYMBOLS // self.N)
-
-    @property
     def payload_symbols(self) -> int:
         """Symbols in a frame, without the pilot and the header."""
-        return (self.M - self.grid.cp - self._header_rows) * self.N
+        return (self.M - self.grid.cp - header_rows(self)) * self.N
+
+
+def chirp_length(profile: Profile) -> int:
+    # The preamble must tell apart offsets of one cycle a slot, which the pilot cannot.
+    return max(64, profile.M + profile.M % 2)
+
+
+def header_rows(profile: Profile) -> int:
+    return -(-HEADER_SYMBOLS // profile.N)

@@ -8,8 +8,7 @@ from otfsmfic import _native
 from otfsmfic._checks import integer
 from otfsmfic.air.layout import layout_of, root_raised_cosine
 from otfsmfic.air.packets import Framer, checked_packet
-from otfsmfic.air.profile import PULSE_HALF_SPAN, TAIL, Profile
-from otfsmfic.waveform.transform import modulate
+from otfsmfic.air.profile import PULSE_HALF_SPAN, Profile
 
 RMS_LEVEL = 0.2  # of full scale
 MAX_PEAK = 0.95
@@ -19,20 +18,17 @@ class Shaper:
     """Turns a delay-Doppler frame into samples that start and end in silence, with the preamble."""
 
     def __init__(self, profile: Profile) -> None:
-        self._layout = layout_of(profile)
-        step = profile.samples_per_symbol
+        self._profile, step = profile, profile.samples_per_symbol
         times = np.arange(step)[:, None] / step + PULSE_HALF_SPAN - np.arange(2 * PULSE_HALF_SPAN + 1)
-        self._filters = (RMS_LEVEL * root_raised_cosine(times, profile.rolloff)).astype(np.float32)
-        self._lead = np.concatenate([np.zeros(2 * PULSE_HALF_SPAN), self._layout.preamble])
-        self._tail = np.zeros(TAIL + PULSE_HALF_SPAN)
+        filters = RMS_LEVEL * root_raised_cosine(times, profile.rolloff)
+        self._native = _native.kernels.Shaper(layout_of(profile).native, filters, MAX_PEAK)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Shaper, (self._profile,)
 
     def shape(self, symbols: np.ndarray) -> np.ndarray:
         """``(M*N,)`` to ``(frame_samples,)`` complex64."""
-        frame = np.concatenate([self._lead, modulate(symbols, self._layout.grid), self._tail], dtype=np.complex64)
-        samples = _native.kernels.downconvert(frame, 0, 0, self._filters, 1).T.ravel()
-        # A receiver takes each frame's gain from its own pilot, so a rare high peak costs only level.
-        peak = abs(samples).max()
-        return samples * np.float32(MAX_PEAK / peak) if peak > MAX_PEAK else samples
+        return self._native.shape(symbols)
 
 
 class Transmitter:

@@ -1,9 +1,6 @@
 """Taps, ``(L+1, M*N)``: the one form of a channel that detectors see."""
 
-from functools import cache
-
 import numpy as np
-import scipy.fft
 import scipy.sparse
 from numpy.typing import ArrayLike
 
@@ -30,12 +27,6 @@ def checked_taps(taps: ArrayLike, grid: Grid) -> np.ndarray:
     return array
 
 
-def delayed_copies(stream: np.ndarray, count: int, length: int) -> np.ndarray:
-    """A ``(count, length)`` view whose row ``l`` is the end of a contiguous ``stream``, delayed by ``l``."""
-    step = stream.itemsize
-    return np.ndarray((count, length), stream.dtype, stream, (stream.size - length) * step, (-step, step))
-
-
 def convolve(taps: np.ndarray, stream: np.ndarray) -> np.ndarray:
     """The channel's output for the last ``taps.shape[1]`` samples of ``stream``, which has L more before."""
     return _native.kernels.convolve(taps, stream)
@@ -46,16 +37,9 @@ def apply_taps(taps: np.ndarray, samples: np.ndarray) -> np.ndarray:
     return convolve(taps, np.concatenate([samples[np.arange(1 - len(taps), 0) % samples.size], samples]))
 
 
-@cache
-def _centring_window(count: int) -> np.ndarray:
-    window = np.hanning(count + 2)[1:-1]
-    return window / window.sum() * np.exp(2j * np.pi * (count // 2) * np.arange(count) / count)
-
-
 def delay_doppler_map(taps: np.ndarray, grid: Grid) -> np.ndarray:
     """``(L+1, N)`` float32 power of the channel, with zero Doppler in column ``N // 2``."""
-    spectrum = scipy.fft.fft(taps[:, grid.M // 2 :: grid.M] * _centring_window(grid.N))
-    return (abs(spectrum) ** 2).astype(np.float32)
+    return _native.kernels.doppler_map(taps[:, grid.M // 2 :: grid.M])
 
 
 def time_matrix(taps: np.ndarray) -> scipy.sparse.csr_matrix:

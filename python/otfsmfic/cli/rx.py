@@ -22,10 +22,12 @@ from otfsmfic.cli.radio_options import add_radio_arguments, device_from, refuse_
 from otfsmfic.cli.rx_output import FileOutput, check_writable
 from otfsmfic.cli.rx_report import Report
 from otfsmfic.files import sigmf_files
-from otfsmfic.files.recordings import format_of, read_recording, sigmf_path
+from otfsmfic.files.recordings import Recording, format_of, read_recording, sigmf_path
 from otfsmfic.files.resample import rate_ratio, resampled
+from otfsmfic.receive.pipeline import Pipeline
 
 NOT_WHOLE = 1
+_REFINEMENTS = 2
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +38,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--annotate", action="store_true", help="mark the frames in the recording's .sigmf-meta")
     parser.add_argument("--detector", default="ep-mfic", help=f"{', '.join(otfs.DETECTORS)}, or FILE.py:Class")
     parser.add_argument("--iterations", type=int, default=20, help="the most that the detector may take")
+    parser.add_argument("--threads", type=int, help="that decode frames (default: one for each core)")
+    parser.add_argument(
+        "--live",
+        action=argparse.BooleanOptionalAction,
+        help="shed retries, and then frames, rather than fall behind the air (default: only with --device)",
+    )
     parser.add_argument("--timeout", type=float, metavar="SECONDS", help="give up after this long with no good frame")
     add_radio_arguments(parser)
 
@@ -53,9 +61,7 @@ def _check(options: argparse.Namespace) -> None:
     check_writable(options.json)
 
 
-def _open(
-    options: argparse.Namespace, profile: otfs.Profile, stack: ExitStack
-) -> tuple[Iterator[np.ndarray], Fraction]:
+def _open(options: argparse.Namespace, profile: otfs.Profile, stack: ExitStack) -> tuple[Recording, Fraction]:
     """The samples, and their rate over the profile's."""
     rate = options.sample_rate
     if options.device:
@@ -66,7 +72,7 @@ def _open(
         return stack.enter_context(listening(device_from(options, rate))), ratio
     recording = stack.enter_context(read_recording(options.recording, options.format))
     rate = next(value for value in (rate, recording.sample_rate, profile.sample_rate) if value is not None)
-    return recording.chunks, rate_ratio(profile, rate)
+    return recording, rate_ratio(profile, rate)
 
 
 def _mark(frame: otfs.FrameReport, profile: otfs.Profile, ratio: Fraction) -> tuple[int, int, str, str]:
@@ -79,36 +85,42 @@ def _mark(frame: otfs.FrameReport, profile: otfs.Profile, ratio: Fraction) -> tu
 
 def run(options: argparse.Namespace) -> int:
     _check(options)
-    receiver = otfs.Receiver(options.profile, options.detector, options.iterations)
+    profile, live = otfs.Profile.load(options.profile), bool(options.device) if options.live is None else options.live
+    receiver = Pipeline(profile, options.detector, options.iterations, _REFINEMENTS, options.threads, live)
     patience = math.inf if options.timeout is None else real(options.timeout, "--timeout", low=0)
     marks = []
     with ExitStack() as stack, StatusLine(options.quiet) as status, threadpoolctl.threadpool_limits(1):
         output = FileOutput(options.output, stack)
-        report, file = Report(receiver, output.assembler), output.assembler
-        chunks, ratio = _open(options, receiver.profile, stack)
+        report, file = Report(profile, receiver.counters, output.assembler), output.assembler
+        recording, ratio = _open(options, profile, stack)
         heard_at = time.monotonic()
 
         def while_wanted() -> Iterator[np.ndarray]:
-            for chunk in chunks:
+            for chunk in recording.chunks:
                 yield chunk
                 if (options.device and file.whole) or time.monotonic() - heard_at > patience:
                     return
 
+        def take(frames: Iterator[otfs.FrameReport]) -> None:
+            nonlocal heard_at
+            for frame in frames:
+                report.add_frame(frame)
+                heard_at = time.monotonic() if frame.crc_ok else heard_at
+                if frame.packet is not None:
+                    file.add(frame.packet)
+                if options.annotate and frame.sequence is not None:
+                    marks.append(_mark(frame, profile, ratio))
+
         try:
             for samples in resampled(while_wanted(), 1 / ratio):
-                frames = receiver.receive(samples)
-                report.add(samples, frames)
-                for frame in frames:
-                    heard_at = time.monotonic() if frame.crc_ok else heard_at
-                    if frame.packet is not None:
-                        file.add(frame.packet)
-                    if options.annotate and frame.sequence is not None:
-                        marks.append(_mark(frame, receiver.profile, ratio))
+                report.add_samples(samples)
+                take(receiver.receive(samples, more=recording.ready()))
                 status.update(report.status)
         except KeyboardInterrupt:
             options.annotate = False  # half the marks must not replace a whole set
         except ValueError as error:  # a damaged recording: report what came before
             warnings.warn(str(error), RuntimeWarning, stacklevel=1)
+        take(receiver.receive())
         output.finish()
     if options.annotate:
         sigmf_files.annotate(sigmf_path(options.recording), marks)

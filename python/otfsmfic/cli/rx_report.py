@@ -16,19 +16,20 @@ _RANGES_SHOWN = 20
 class Report:
     """Sums only, so that memory does not grow with the stream."""
 
-    def __init__(self, receiver: otfs.Receiver, file: FileAssembler) -> None:
-        self._profile, self._counters, self._file = receiver.profile, receiver.counters, file
+    def __init__(self, profile: otfs.Profile, counters: otfs.Counters, file: FileAssembler) -> None:
+        self._profile, self._counters, self._file = profile, counters, file
         self._sums, self._frames = np.zeros(len(_AVERAGED)), 0
         self._clock_ppm, self._inverted, self._peak = math.nan, False, 0.0
 
-    def add(self, samples: np.ndarray, frames: list[otfs.FrameReport]) -> None:
+    def add_samples(self, samples: np.ndarray) -> None:
         if not self._counters.frames_found:
             self._peak = max(self._peak, float(np.fmax.reduce(abs(samples.view(np.float32)), initial=0)))
-        for frame in frames:
-            if frame.sequence is not None:
-                self._sums += [getattr(frame, key) for key in _AVERAGED]
-                self._frames, self._inverted = self._frames + 1, frame.inverted
-                self._clock_ppm = self._clock_ppm if math.isnan(frame.clock_offset_ppm) else frame.clock_offset_ppm
+
+    def add_frame(self, frame: otfs.FrameReport) -> None:
+        if frame.sequence is not None:
+            self._sums += [getattr(frame, key) for key in _AVERAGED]
+            self._frames, self._inverted = self._frames + 1, frame.inverted
+            self._clock_ppm = self._clock_ppm if math.isnan(frame.clock_offset_ppm) else frame.clock_offset_ppm
 
     def statistics(self) -> dict[str, Any]:
         file = self._file
@@ -50,6 +51,8 @@ class Report:
         parts += [f"{counters.frames_lost} lost"] + [f"SNR {self._sums[0] / max(self._frames, 1):.1f} dB"] * bool(
             self._frames
         )
+        if counters.retries_shed or counters.frames_shed:
+            parts.append(f"{counters.retries_shed} retries and {counters.frames_shed} frames shed")
         if counters.coded_bits:
             parts.append("uncoded BER {uncoded_ber:.2e}, coded BER {coded_ber:.2e}".format(**counters.figures()))
         if file.started:
@@ -76,6 +79,8 @@ class Report:
             return "The frames are in a newer air format. Update gr-otfsmfic."
         if counters.packets:
             return "Packets came, but they were not from 'gr-otfsmfic tx FILE'."
+        if counters.frames_shed:
+            return "Frames came faster than this computer decodes them. See 'gr-otfsmfic doctor', or record them."
         if self._frames:
             return "Frames came, but no whole packet. The signal is weak or distorted: send with --profile robust."
         return "No frame was decoded. Likely causes:\n" + "\n".join(f"- {cause}" for cause in self._causes())

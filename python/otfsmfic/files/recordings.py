@@ -1,13 +1,14 @@
 """Opens a recording by its name, for reading or for writing."""
 
 import lzma
+import select
 import sys
 import tarfile
 import tempfile
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,7 +24,7 @@ from otfsmfic.files.samples import RAW, Stored
 FORMATS = (*RAW, "wav", "sigmf")
 _ENDINGS = {name: name for name in (*RAW, "wav")} | {"fc32": "cf32", "cfile": "cf32", "complex": "cf32"}
 _ENDINGS |= {"sc16": "cs16", "ci16": "cs16", "sc8": "cs8", "ci8": "cs8"}
-_CHUNK_SAMPLES = 1 << 15
+_CHUNK_SAMPLES = 1 << 16
 _DAMAGE = (
     tarfile.TarError,
     zipfile.BadZipFile,
@@ -39,6 +40,7 @@ _DAMAGE = (
 class Recording:
     sample_rate: float | None  # None if the file does not say
     chunks: Iterator[np.ndarray]
+    ready: Callable[[], bool]  # whether the next chunk would come without a wait
 
 
 def format_of(name: str, given: str | None, reading: bool) -> str:
@@ -108,6 +110,10 @@ def _chunks(name: str, stream: IO[bytes], stored: Stored) -> Iterator[np.ndarray
         warnings.warn(f"{name} ends with part of a sample, which was left out", RuntimeWarning, stacklevel=2)
 
 
+def _is_ready(stream: IO[bytes]) -> bool:
+    return stream.seekable() or bool(select.select([stream], [], [], 0)[0])
+
+
 @contextmanager
 def read_recording(name: str, given_format: str | None = None) -> Iterator[Recording]:
     """``-`` is standard input. Memory does not grow with the file."""
@@ -119,7 +125,7 @@ def read_recording(name: str, given_format: str | None = None) -> Iterator[Recor
             else:
                 stream = sys.stdin.buffer if name == "-" else stack.enter_context(open(name, "rb"))
                 stored = wav.read_header(stream) if kind == "wav" else Stored(RAW[kind])
-        yield Recording(stored.sample_rate, _chunks(name, stream, stored))
+        yield Recording(stored.sample_rate, _chunks(name, stream, stored), lambda: _is_ready(stream))
 
 
 def write_recording(

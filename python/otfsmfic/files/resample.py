@@ -6,11 +6,13 @@ from fractions import Fraction
 
 import numpy as np
 
+from otfsmfic import _native
 from otfsmfic.air.profile import Profile
 
 MAX_RATIO = 64
 _LARGEST_TERM = 20000  # keeps the ratio's error far below the clock offsets that the receiver takes
 _HALF_SPAN = 12  # samples of the slower side
+_KAISER_BETA = 7.0
 _SILENCE = 64
 
 
@@ -27,26 +29,13 @@ def rate_ratio(profile: Profile, sample_rate: float) -> Fraction:
 
 
 def resampled(chunks: Iterable[np.ndarray], ratio: Fraction) -> Iterator[np.ndarray]:
-    """The stream at ``ratio`` times its rate, with no delay."""
+    """The stream at ``ratio`` times its rate, with no delay. Each chunk gives one, and silence ends it."""
     if ratio == 1:
         yield from chunks
         return
-    import scipy.signal  # slow to import
-
     up, down = ratio.numerator, ratio.denominator
-    # The filter's half length is whole input and output samples, so that the blocks join exactly.
-    margin = -(-_HALF_SPAN * max(up, down) // (up * down)) * down
-    window = scipy.signal.firwin(2 * _HALF_SPAN * max(up, down) + 1, 1 / max(up, down), window=("kaiser", 7.0))
-
-    def convert(block: np.ndarray) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            parts = scipy.signal.resample_poly(block, up, down, window=window.astype(np.float32))
-        return parts[margin * up // down : (block.size - margin) * up // down].astype(np.complex64)
-
-    held = np.zeros(margin, np.complex64)
-    for chunk in chunks:
-        held = np.concatenate([held, chunk])
-        if (ready := held.size // down * down - 2 * margin) >= 2 * margin:
-            yield convert(held[: ready + 2 * margin])
-            held = held[ready:]
-    yield convert(np.pad(held, (0, margin + math.ceil(_SILENCE / ratio))))
+    half = _HALF_SPAN * max(up, down) - 1  # the pulse is 0 at its span
+    pulse = np.sinc(np.arange(-half, half + 1) / max(up, down)) * np.kaiser(2 * half + 1, _KAISER_BETA)
+    resampler = _native.kernels.Resampler(up, down, pulse * (up / pulse.sum()))
+    yield from map(resampler.push, chunks)
+    yield resampler.push(np.zeros(-(-half // up) + math.ceil(_SILENCE / ratio), np.complex64))

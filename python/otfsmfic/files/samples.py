@@ -29,14 +29,18 @@ class Encoding:
             )
         values, (zero, scale) = np.frombuffer(raw, self.component), self._range()
         with np.errstate(all="ignore"):
-            return (values if scale == 1 else (values - zero) / scale).astype(np.float32).view(np.complex64)
+            if scale != 1:  # single precision is exact for 16 bits, and quicker
+                values = values.astype(np.float32 if values.itemsize <= 2 else float)
+                values -= zero
+                values *= 1 / scale
+            return values.astype(np.float32, copy=False).view(np.complex64)
 
     def encode(self, samples: np.ndarray) -> bytes:
         values, (zero, scale) = np.ascontiguousarray(samples, np.complex64).view(np.float32), self._range()
         if scale != 1:
             limits = np.iinfo(self.component)
             values = np.rint(values * scale + zero).clip(limits.min, limits.max)
-        return values.astype(self.component).tobytes()
+        return values.astype(self.component, copy=False).tobytes()
 
 
 RAW = {"cf32": Encoding("<f4"), "cs16": Encoding("<i2"), "cs8": Encoding("|i1"), "cu8": Encoding("|u1")}

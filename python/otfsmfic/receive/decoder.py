@@ -1,61 +1,41 @@
-"""Decodes a frame's payload, and tries again with a better channel estimate if that fails."""
+"""Decodes a frame's payload, and tries again with a better channel estimate: see lib/receive/decoder.h."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from otfsmfic import _native
 from otfsmfic._checks import integer
-from otfsmfic.air.layout import constellation, frame_crc, layout_of
-from otfsmfic.air.profile import CRC_BYTES, Profile
+from otfsmfic.air.layout import Layout
 from otfsmfic.receive.estimator import Estimator
 from otfsmfic.receive.frame_detector import Demodulated, FrameDetector
-from otfsmfic.waveform.transform import to_delay_doppler
 
 MAX_REFINEMENTS = 10
 
 
-@dataclass(frozen=True)
-class DecodedFrame:
+class DecodedFrame(NamedTuple):
     demodulated: Demodulated  # of the last try
-    payload: bytes  # with any errors, if the CRC failed
-    crc_ok: bool
-    ldpc_iterations: int
-    refinements: int
+    payload: bytes = b""  # with any errors, if the CRC failed
+    crc_ok: bool = False
+    ldpc_iterations: int = 0
+    refinements: int = 0
+    retry_shed: bool = False  # it deserved another try, but there was no time
 
-
-def soft_symbols(llr: np.ndarray, modulation: str) -> tuple[np.ndarray, np.ndarray]:
-    """Each symbol's mean and variance, if its label bits are independent with these LLRs."""
-    alphabet = constellation(modulation)
-    logs = llr.reshape(-1, alphabet.bits_per_symbol).clip(-10, 10) @ (0.5 - alphabet._label_bits.T).astype(np.float32)
-    points = alphabet.points
-    moments = np.array([np.ones(points.size), points.real, points.imag, abs(points) ** 2], np.float32)
-    mass, real, imaginary, energy = moments @ np.exp(logs).T
-    means = (real + 1j * imaginary) / mass
-    return means, np.maximum(energy / mass - abs(means) ** 2, 0)
+    @staticmethod
+    def from_native(demodulated: tuple[Any, ...], *others: Any) -> "DecodedFrame":
+        return DecodedFrame(Demodulated.from_native(*demodulated), *others)
 
 
 class FrameDecoder:
-    def __init__(self, profile: Profile, detector: Any, iterations: int, refinements: int) -> None:
-        self._layout, self._estimator = layout_of(profile), Estimator(profile)
-        self._detector = FrameDetector(profile, detector, iterations)
-        self._refinements = integer(refinements, "refinements", 0, MAX_REFINEMENTS)
+    """It has an estimator and a frame detector of its own, so one serves one thread of a receiver."""
+
+    def __init__(self, layout: Layout, detector: Any, iterations: int, refinements: int) -> None:
+        stages = Estimator(layout).native, FrameDetector(layout, detector, iterations).native
+        self.native = _native.kernels.FrameDecoder(*stages, integer(refinements, "refinements", 0, MAX_REFINEMENTS))
 
     def decode(self, slots: np.ndarray, demodulated: Demodulated) -> DecodedFrame:
         """``slots`` is the synchronised frame, ``(N+1, M)``, which only a retry needs."""
-        layout, header = self._layout, demodulated.header
+        header, llr, estimates, iterations, evm_db, _ = demodulated
         if header is None:
-            return DecodedFrame(demodulated, b"", False, 0, 0)
-        code = layout.payload_code(header.modulation, header.code_rate)
-        for attempt in range(self._refinements + 1):
-            decoded = code.decode(demodulated.llr, header.sequence)
-            padded = decoded.data[:-CRC_BYTES]
-            crc_ok = frame_crc(header, padded) == decoded.data[-CRC_BYTES:]
-            if crc_ok or attempt == self._refinements:
-                break
-            means, variances = layout.known_symbols(header), np.zeros(layout.grid.size, np.float32)
-            means[layout.payload_index], variances[layout.payload_index] = soft_symbols(decoded.llr, header.modulation)
-            estimate = self._estimator.refine(slots, means, variances)
-            y = to_delay_doppler(slots[1:].ravel(), layout.grid)
-            demodulated = self._detector.detect(y, estimate.taps, estimate.info.noise_var, header)
-        return DecodedFrame(demodulated, padded[: header.length], crc_ok, decoded.iterations, attempt)
+            return DecodedFrame(demodulated)
+        return DecodedFrame.from_native(*self.native.decode(slots, header.pack(), llr, estimates, iterations, evm_db))

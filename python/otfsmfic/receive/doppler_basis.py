@@ -1,65 +1,54 @@
 """Bases for a tap's course through a frame: Slepian sequences on the slots, and their interpolation."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
-from otfsmfic.air.layout import Layout
+from otfsmfic import _native
+from otfsmfic.air.layout import Layout, as_real
+from otfsmfic.air.slepians import MAX_DOPPLER, slepians
 
-MAX_DOPPLER = 0.3  # cycles a slot, on either side of the mean
 _NEGLIGIBLE = 1e-6  # of the power in a slot
-
-
-def _slepians(count: int, width: float) -> tuple[np.ndarray, np.ndarray]:
-    """Powers, falling, and ``(sequence, slot)`` values for a flat spectrum within ``width`` cycles a slot."""
-    slots = np.arange(count)
-    powers, vectors = np.linalg.eigh(np.sinc(2 * width * (slots[:, None] - slots)))
-    return np.maximum(powers[::-1], 0), vectors[:, ::-1].T
-
-
-def out_of_band(count: int) -> np.ndarray:
-    """Orthonormal rows over ``count`` slots that no channel within ``MAX_DOPPLER`` reaches much."""
-    powers, vectors = _slepians(count, MAX_DOPPLER)
-    return vectors[min(np.count_nonzero(powers > 1e-4), count - 3) :]
+_NODES = chebyshev.chebpts1(_native.kernels.NODES)  # in a slot, from -1 at its first sample to 1 at its last
 
 
 class DopplerBasis:
     """For one Doppler width. Times count samples from the start of the slot that holds the prefix."""
 
     def __init__(self, layout: Layout, width: float) -> None:
-        self._grid, self._width = layout.grid, width
-        self._sounded_at = layout.grid.M * np.arange(1, layout.grid.N + 2) - (layout.taps + 1) / 2
-        self.powers, self.at_pilots = _slepians(layout.grid.N + 1, width)
+        M, N = layout.grid.M, layout.grid.N
+        self._cycles, self._sounded_at = width / M, M * np.arange(1, N + 2) - (layout.taps + 1) / 2
+        self.powers, self.at_pilots = slepians(N + 1, width)
         self.size = int(np.count_nonzero(self.powers > _NEGLIGIBLE))
+        #: (size, size): the coefficients of each sequence's change per sample
+        self.slope = self.at_pilots[: self.size] @ (self.at(self._sounded_at + 0.5) - self.at(self._sounded_at - 0.5)).T
+        #: (size, nodes * N)
+        self.at_nodes = self.at((M * np.arange(1, N + 1) + (_NODES[:, None] + 1) * (M - 1) / 2).ravel())
 
-    def _at(self, times: np.ndarray) -> np.ndarray:
-        kernel = np.sinc(2 * self._width * (times - self._sounded_at[:, None]) / self._grid.M)
+    def at(self, times: np.ndarray) -> np.ndarray:
+        """``(size, times)``: the sequences that matter, between the pilots too."""
+        kernel = np.sinc(2 * self._cycles * (times - self._sounded_at[:, None]))
         return (self.at_pilots[: self.size] / self.powers[: self.size, None]) @ kernel
 
-    @cached_property
-    def in_frame(self) -> np.ndarray:
-        """``(size, M*N)`` float32: the sequences at every sample after the prefix."""
-        return self._at(self._grid.M + np.arange(self._grid.size)).astype(np.float32)
 
-    @cached_property
-    def slope(self) -> np.ndarray:
-        """``(size, size)``: the coefficients of each sequence's change per sample."""
-        change = self._at(self._sounded_at + 0.5) - self._at(self._sounded_at - 0.5)
-        return self.at_pilots[: self.size] @ change.T
+def doppler_bases(layout: Layout) -> list[DopplerBasis]:
+    """From a nearly static channel to ``MAX_DOPPLER``."""
+    widths = [*np.geomspace(0.02 / layout.grid.N, 0.04, 6), 0.06, 0.08, 0.1, 0.125, 0.15, 0.18, 0.23, MAX_DOPPLER]
+    return [DopplerBasis(layout, width) for width in widths]
+
+
+def slope_leak(layout: Layout) -> np.ndarray:
+    """``(L+1, L+1)``. Taps move during a pilot too, and this is how their slope leaks into the look at the others."""
+    sounding, count = layout.sounding, layout.taps
+    return sounding.conj().T @ ((np.arange(count) - (count - 1) / 2)[:, None] * sounding) / count
 
 
 @lru_cache(maxsize=8)
-def doppler_bases(layout: Layout) -> list[DopplerBasis]:
-    """From a nearly static channel to ``MAX_DOPPLER``."""
-    widths = [
-        *np.geomspace(0.02 / layout.grid.N, 0.04, 6),
-        0.06,
-        0.08,
-        0.1,
-        0.125,
-        0.15,
-        0.18,
-        0.23,
-        MAX_DOPPLER,
-    ]
-    return [DopplerBasis(layout, width) for width in widths]
+def native_bases(layout: Layout) -> Any:
+    at_rows, at_nodes = (chebyshev.chebvander(x, _NODES.size - 1) for x in (np.linspace(-1, 1, layout.grid.M), _NODES))
+    between_nodes = at_rows @ np.linalg.inv(at_nodes)
+    return _native.kernels.DopplerBases(
+        layout.native, doppler_bases(layout), between_nodes, as_real(slope_leak(layout))
+    )

@@ -1,6 +1,7 @@
 """Samples to bytes."""
 
 import os
+import threading
 from typing import Any
 
 import numpy as np
@@ -8,20 +9,19 @@ from numpy.typing import ArrayLike
 
 from otfsmfic._checks import complex_array
 from otfsmfic.air.profile import Profile
-from otfsmfic.channel.taps import delay_doppler_map
-from otfsmfic.receive.decoder import FrameDecoder
-from otfsmfic.receive.estimator import Estimator
-from otfsmfic.receive.frame_detector import FrameDetector
-from otfsmfic.receive.synchroniser import SyncedFrame, Synchroniser
-from otfsmfic.receive.tally import Counters, FrameReport, Tally
-from otfsmfic.waveform.transform import to_delay_doppler
+from otfsmfic.receive.pipeline import Pipeline
+from otfsmfic.receive.tally import Counters, FrameReport
 
 
 class Receiver:
     """Finds and decodes frames in a stream at ``profile.sample_rate``, which may be cut anywhere.
 
-    ``detector`` is any that ``Detector`` takes. A frame that fails is tried up to ``refinements`` more times,
-    with the channel estimated again from the detected data.
+    ``detector`` is any that ``Detector`` takes. A frame that fails, but not by far, is tried up to ``refinements``
+    more times, with the channel estimated again from the detected data.
+
+    Frames are decoded on ``threads`` threads: by default one for each core, up to 8, or one for a user's detector.
+    The results do not depend on that, nor on timing, unless ``live`` is set. A live receiver works for no longer
+    than the samples lasted on the air: it sheds retries, and then whole frames, and counts both.
     """
 
     def __init__(
@@ -30,28 +30,21 @@ class Receiver:
         detector: Any = "ep-mfic",
         iterations: int = 20,
         refinements: int = 2,
+        *,
+        threads: int | None = None,
+        live: bool = False,
     ) -> None:
         self.profile = Profile.load(profile)
-        self._grid = self.profile.grid
-        self._synchroniser, self._estimator = Synchroniser(self.profile), Estimator(self.profile)
-        self._detector = FrameDetector(self.profile, detector, iterations)
-        self._decoder = FrameDecoder(self.profile, detector, iterations, refinements)
-        self._tally = Tally(self.profile)
-        self.counters: Counters = self._tally.counters
+        self._pipeline = Pipeline(self.profile, detector, iterations, refinements, threads, live)
+        self._lock = threading.Lock()
+        self.counters: Counters = self._pipeline.counters
 
     def receive(self, samples: ArrayLike) -> list[FrameReport]:
         """Takes the next samples ``(n,)``, and reports each frame that they complete."""
         stream = complex_array(samples, "samples")
         if stream.ndim != 1:
             raise ValueError(f"samples must have one dimension, not the shape {stream.shape}")
-        self.counters.samples += stream.size
         with np.errstate(over="ignore"):
-            frames = self._synchroniser.push(stream.astype(np.complex64, copy=False))
-        self.counters.bad_samples = self._synchroniser.bad_samples
-        return [self._decode(frame) for frame in frames]
-
-    def _decode(self, frame: SyncedFrame) -> FrameReport:
-        estimate = self._estimator.estimate(frame.slots)
-        y = to_delay_doppler(frame.slots[1:].ravel(), self._grid)
-        decoded = self._decoder.decode(frame.slots, self._detector.detect(y, estimate.taps, estimate.info.noise_var))
-        return self._tally.add(frame.info, estimate.info, delay_doppler_map(estimate.taps, self._grid), decoded)
+            stream = stream.astype(np.complex64, copy=False)
+        with self._lock:
+            return list(self._pipeline.receive(stream))

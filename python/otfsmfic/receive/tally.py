@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from otfsmfic.air.coding.header import SEQUENCE_MODULUS, Header
-from otfsmfic.air.layout import layout_of
+from otfsmfic.air.layout import Layout
 from otfsmfic.air.packets import Reassembler, pattern_payload
-from otfsmfic.air.profile import Profile
 from otfsmfic.receive.decoder import DecodedFrame
 from otfsmfic.receive.estimator import ChannelInfo
 from otfsmfic.receive.synchroniser import SyncInfo
@@ -59,6 +58,8 @@ class Counters:
     uncoded_errors: int = 0  #: at the detector's output
     coded_bits: int = 0
     coded_errors: int = 0  #: at the decoder's output
+    retries_shed: int = 0  #: failed frames that a live receiver had no time to try again
+    frames_shed: int = 0  #: frames found that it had no time for at all, and did not report
 
     def figures(self) -> dict[str, Any]:
         """The counts, with ``uncoded_ber`` and ``coded_ber`` once a test pattern has come."""
@@ -72,9 +73,9 @@ class Counters:
 class Tally:
     """The last stage. Only this one knows the test pattern, and it sees a frame after all decisions."""
 
-    def __init__(self, profile: Profile) -> None:
+    def __init__(self, layout: Layout) -> None:
         self.counters = Counters()
-        self._layout, self._reassembler = layout_of(profile), Reassembler()
+        self._layout, self._reassembler = layout, Reassembler()
         self._expected: int | None = None
 
     def add(self, sync: SyncInfo, channel: ChannelInfo, delay_doppler: np.ndarray, frame: DecodedFrame) -> FrameReport:
@@ -82,8 +83,13 @@ class Tally:
         self.counters.frames_found += 1
         self.counters.bad_headers += header is None
         self.counters.other_versions += demodulated.other_version
+        self.counters.retries_shed += frame.retry_shed
         return FrameReport(
-            **vars(sync),
+            start=sync.start,
+            level_dbfs=sync.level_dbfs,
+            carrier_offset_hz=sync.carrier_offset_hz,
+            clock_offset_ppm=sync.clock_offset_ppm,
+            inverted=sync.inverted,
             snr_db=channel.snr_db,
             delay_spread_s=channel.delay_spread_s,
             doppler_spread_hz=channel.doppler_spread_hz,
@@ -99,6 +105,10 @@ class Tally:
             estimates=demodulated.estimates,
             delay_doppler=delay_doppler,
         )
+
+    def add_shed(self) -> None:
+        self.counters.frames_found += 1
+        self.counters.frames_shed += 1
 
     def _account(self, header: Header, frame: DecodedFrame) -> bytes | None:
         counters = self.counters

@@ -116,7 +116,7 @@ def _run_modem(experiment: Experiment, speed: float, frames: int, streams: list,
     for (_, snr, index), points in batch.items():
         level = np.float32(math.sqrt(noise_variance(experiment.snr[snr])))
         for limit, counts in zip(experiment.iterations, points, strict=True):
-            receiver, counts.bound = Receiver(profile, experiment.detector[index], limit), math.nan
+            receiver, counts.bound = Receiver(profile, experiment.detector[index], limit, threads=1), math.nan
             for signal, noise in bursts:
                 before, start = replace(receiver.counters), time.perf_counter()
                 reports = receiver.receive(signal + noise * level)

@@ -16,6 +16,7 @@ from functools import cache
 import threadpoolctl
 
 from otfsmfic._checks import integer
+from otfsmfic._cores import usable_cores
 from otfsmfic._version import __version__
 from otfsmfic.sim.batches import Batch, run_batch
 from otfsmfic.sim.experiment import Curve, Experiment
@@ -33,8 +34,7 @@ class Engine:
 def open_engine(experiment: Experiment, workers: int | None, scheduler: str | None) -> AbstractContextManager[Engine]:
     if scheduler:
         return _on_dask(experiment, scheduler)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    count = cores if workers is None else integer(workers, "workers", 1, 1024)
+    count = usable_cores() if workers is None else integer(workers, "workers", 1, 1024)
     return _in_process(experiment) if count == 1 else _in_processes(experiment, count)
 
 

@@ -1,8 +1,11 @@
-"""The frame header: 48 bits and a CRC-16. docs/air-format.md gives the layout."""
+"""The frame header: 48 bits and a CRC-16. docs/air-format.md gives the layout, and lib/air/header.h reads it."""
 
 import binascii
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
+
+from otfsmfic import _native
 
 AIR_FORMAT_VERSION = 1
 HEADER_BYTES = 8
@@ -25,10 +28,6 @@ class OtherVersionError(ValueError):
     """An intact header of an air format that this release does not know."""
 
 
-def _crc(body: bytes) -> bytes:
-    return binascii.crc_hqx(body, 0xFFFF).to_bytes(2, "big")
-
-
 @dataclass(frozen=True)
 class Header:
     modulation: str
@@ -46,19 +45,19 @@ class Header:
         for value, width in zip(fields, _WIDTHS, strict=True):
             word = word << width | value
         body = word.to_bytes(6, "big")
-        return body + _crc(body)
+        return body + binascii.crc_hqx(body, 0xFFFF).to_bytes(2, "big")
 
     @staticmethod
     def unpack(data: bytes) -> "Header":
         """Raises ``ValueError`` for anything but an intact header of this version."""
-        if len(data) != HEADER_BYTES or _crc(data[:6]) != data[6:]:
+        other_version, fields = _native.kernels.read_header(data)
+        if other_version:
+            raise OtherVersionError("the header is of another air format")
+        if fields is None:
             raise ValueError("the header's CRC is wrong")
-        word, fields = int.from_bytes(data[:6], "big"), []
-        for width in reversed(_WIDTHS):
-            fields.append(word & (1 << width) - 1)
-            word >>= width
-        sequence, length, test_pattern, last, first, rate, modulation, version = fields
-        if version != AIR_FORMAT_VERSION or modulation >= len(MODULATIONS) or rate >= len(_RATE_NAMES):
-            raise OtherVersionError(f"air format {version}, modulation {modulation}, rate {rate}")
-        flags = (bool(first), bool(last), bool(test_pattern))
-        return Header(MODULATIONS[modulation], _RATE_NAMES[rate], *flags, length, sequence)
+        return Header.from_fields(*fields)
+
+    @staticmethod
+    def from_fields(modulation: int, code_rate: int, *others: Any) -> "Header":
+        """From the fields in order, with the first two as indices."""
+        return Header(MODULATIONS[modulation], _RATE_NAMES[code_rate], *others)

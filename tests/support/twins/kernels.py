@@ -1,4 +1,4 @@
-"""The kernels again, in NumPy and double precision, written to read like the equations."""
+"""The detectors' inner loops."""
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -93,12 +93,8 @@ class Edges:
         self.mu[:, c] += damping * (mean - self.mu[:, c])
 
 
-def layered_sum_product(row_start, column, shift, iterations, llr):
-    llr, messages = llr.astype(float), np.zeros((column.size, llr.shape[1]))
-    for _ in range(iterations):
-        for edges in map(range, row_start[:-1], row_start[1:]):
-            bits = np.array([np.roll(llr[column[e]], -shift[e]) - messages[e] for e in edges])
-            for k, e in enumerate(edges):
-                messages[e] = 2 * np.arctanh(np.prod(np.tanh(np.delete(bits, k, axis=0) / 2), axis=0))
-                llr[column[e]] = np.roll(bits[k] + messages[e], shift[e])
-    return llr
+def soft_symbols(alphabet, llr):
+    labels = np.arange(alphabet.points.size)[:, None] >> np.arange(alphabet.bits_per_symbol)[::-1] & 1
+    chances = softmax(llr.reshape(-1, labels.shape[1]).clip(-10, 10) @ (0.5 - labels.T), axis=1)
+    means = chances @ alphabet.points
+    return means, chances @ abs(alphabet.points) ** 2 - abs(means) ** 2

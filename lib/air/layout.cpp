@@ -1,0 +1,51 @@
+#include "layout.h"
+
+namespace otfs {
+namespace {
+
+std::vector<Complex> mapped(const std::vector<uint8_t>& bits, const Alphabet& alphabet) {
+  const int width = alphabet.bits();
+  std::vector<Complex> symbols(bits.size() / width);
+  for (size_t i = 0; i < symbols.size(); ++i) {
+    int label = 0;
+    for (int b = 0; b < width; ++b) label = label << 1 | bits[i * width + b];
+    symbols[i] = alphabet.points[label];
+  }
+  return symbols;
+}
+
+}  // namespace
+
+std::vector<uint8_t> Layout::payload_bits(const Header& header, const uint8_t* payload, int count) const {
+  const SymbolCode& code = payload_code(header);
+  std::vector<uint8_t> data(code.size()), bits(code.length());
+  std::copy_n(payload, count, data.begin());
+  const auto crc = header.frame_crc(data.data(), capacity(header));
+  std::copy(crc.begin(), crc.end(), data.end() - kCrcBytes);
+  code.encode(data.data(), header.sequence, bits.data());
+  return bits;
+}
+
+void Layout::put_header(const Header& header, Complex* grid) const {
+  std::vector<uint8_t> bits(header_code.length());
+  header_code.encode(header.bytes.data(), 0, bits.data());
+  put_rows(mapped(bits, header_alphabet()).data(), 0, header_rows, grid);
+}
+
+void Layout::put_payload(const Header& header, const uint8_t* payload, int count, Complex* grid) const {
+  const auto symbols = mapped(payload_bits(header, payload, count), alphabets[header.modulation]);
+  put_rows(symbols.data(), header_rows, payload_rows(), grid);
+}
+
+Matrix Layout::heard_pilot(const float* re, const float* im, int stride) const {
+  Matrix heard(2 * taps, N + 1);
+  for (int n = 0; n <= N; ++n)
+    for (int i = 0; i < taps; ++i) {
+      const long at = (long(n + 1) * M - taps + i) * stride;
+      heard[i][n] = re[at] * unturn[n].real() - im[at] * unturn[n].imag();
+      heard[taps + i][n] = re[at] * unturn[n].imag() + im[at] * unturn[n].real();
+    }
+  return heard;
+}
+
+}  // namespace otfs

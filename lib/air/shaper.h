@@ -1,0 +1,24 @@
+// Turns a delay-Doppler frame into samples that start and end in silence, with the preamble.
+#pragma once
+
+#include <memory>
+
+#include "layout.h"
+
+namespace otfs {
+
+class Shaper {
+ public:
+  // `filters` is (samples a symbol, 2*pulse_half_span + 1). A frame is scaled down to keep within `max_peak`.
+  Shaper(std::shared_ptr<const Layout> layout, Matrix filters, float max_peak);
+  ~Shaper();
+
+  const Layout& layout() const;
+  void shape(const Complex* grid, Complex* samples);
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace otfs

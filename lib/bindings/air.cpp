@@ -1,0 +1,172 @@
+// The codes and the layout are read from the attributes of their Python classes.
+#include "air/shaper.h"
+#include "alphabet.h"
+#include "tables.h"
+
+namespace otfs {
+namespace {
+
+LdpcCode to_ldpc_code(const py::object& from) {
+  const int lift = whole_number(from, "lift", 1, 384), systematic = whole_number(from, "systematic", 2, 22);
+  LdpcCode code = {whole_number(from, "bits", 1, lift * systematic),
+                   whole_number(from, "length", 1, 1 << 24),
+                   lift,
+                   systematic,
+                   to_vector<int32_t>(from.attr("row_start"), kAnySize, ""),
+                   to_vector<int32_t>(from.attr("column"), kAnySize, ""),
+                   {}};
+  const int edges = int(code.column.size());
+  code.shift = to_vector<int32_t>(from.attr("shift"), edges, "each edge needs a shift");
+  require(code.rows() >= LdpcCode::kCoreRows && code.row_start[0] == 0 && code.row_start.back() == edges,
+          "the rows must cover the edges");
+  for (int row = 0; row < code.rows(); ++row) {
+    const int degree = code.row_start[row + 1] - code.row_start[row];
+    require(degree >= 2 && degree <= code.columns(), "a check has two bits or more, each in its own column");
+  }
+  for (int e = 0; e < edges; ++e)
+    require(code.column[e] >= 0 && code.column[e] < code.columns() && code.shift[e] >= 0 && code.shift[e] < lift,
+            "an edge lies outside the code");
+  return code;
+}
+
+SymbolCode to_symbol_code(const py::object& from) {
+  SymbolCode code = {whole_number(from, "symbols", 1, 1 << 20),
+                     whole_number(from, "width", 1, 10),
+                     whole_number(from, "blocks", 1, 1 << 10),
+                     {}};
+  if (from.attr("code").is_none()) return code;
+  code.code = to_ldpc_code(from.attr("code"));
+  require(code.code->bits % 8 == 0 && code.code->length == code.symbols / code.blocks * code.width,
+          "a block holds whole bytes, and fills its share of the symbols");
+  return code;
+}
+
+void add_modes(Layout& layout, const py::object& from) {
+  for (const py::handle& code : from.attr("payload_codes"))
+    layout.payload_codes.push_back(to_symbol_code(code.cast<py::object>()));
+  layout.points.reserve(kModulations);
+  require(layout.payload_codes.size() == kModulations * kCodeRates && py::len(from.attr("alphabets")) == kModulations,
+          "each mode needs a code and an alphabet");
+  for (const py::handle& entry : from.attr("alphabets")) {
+    const auto [points, levels] = entry.cast<std::pair<Array<Complex>, int>>();
+    const int size = checked_alphabet(points, levels).size;
+    layout.alphabets.emplace_back(layout.points.emplace_back(points.data(), points.data() + size).data(), size, levels);
+  }
+  const auto fills = [](const SymbolCode& code, int symbols, const Alphabet& alphabet) {
+    return code.symbols == symbols && 1 << code.width == alphabet.size && code.size() > kCrcBytes;
+  };
+  for (int mode = 0; mode < kModulations * kCodeRates; ++mode)
+    require(fills(layout.payload_codes[mode], layout.payload_symbols(), layout.alphabets[mode / kCodeRates]),
+            "a code must fill the payload");
+  require(fills(layout.header_code, layout.header_rows * layout.N, layout.header_alphabet()) &&
+              layout.header_code.size() == 8,
+          "the header's code must fill its rows with 8 bytes");
+}
+
+std::shared_ptr<Layout> to_layout(const py::object& from) {
+  const py::object profile = from.attr("profile");
+  auto layout = std::make_shared<Layout>();
+  const int M = layout->M = whole_number(profile, "M", 24, 512), N = layout->N = whole_number(profile, "N", 16, 256);
+  const int taps = layout->taps = whole_number(from, "taps", 2, M / 2);
+  layout->header_rows = whole_number(from, "header_rows", 1, M - 2 * taps);
+  layout->step = whole_number(profile, "samples_per_symbol", 2, 16);
+  layout->pulse_half_span = whole_number(from, "pulse_half_span", 1, 64);
+  layout->symbol_rate = profile.attr("symbol_rate").cast<double>();
+  layout->chirp = to_vector<Complex>(from.attr("chirp"), std::max(64, M + M % 2), "the chirp covers a slot");
+  const int sent = 2 * int(layout->chirp.size()) + layout->prefix() + M * N + 2 * layout->pulse_half_span;
+  layout->frame_samples = whole_number(profile, "frame_samples", sent * layout->step, 1 << 24);
+  require(layout->frame_samples % layout->step == 0, "a frame has whole symbols");
+  layout->pilot = to_vector<Complex>(from.attr("pilot"), M * N, "the pilot must have M*N values");
+  layout->unturn = to_vector<Complex>(from.attr("unturn"), N + 1, "each slot needs a turn");
+  layout->unmix = to_matrix(from.attr("unmix"), 2 * taps, 2 * taps, "unmix must be (2(L+1), 2(L+1))");
+  layout->quiet = to_matrix(from.attr("quiet"), N + 1, kAnySize, "quiet must have a row for each slot");
+  layout->header_code = to_symbol_code(from.attr("header_code"));
+  add_modes(*layout, from);
+  return layout;
+}
+
+const uint8_t* bytes_of(const std::string& text) { return reinterpret_cast<const uint8_t*>(text.data()); }
+
+Header sendable_header(const Layout& layout, const std::string& packed, const std::string& payload) {
+  const Header header = to_header(packed);
+  require(header.mode_is_known() && payload.size() <= size_t(layout.capacity(header)),
+          "the payload does not fit the header's mode");
+  return header;
+}
+
+Array<Complex> symbols(const Layout& layout, const std::string& packed, const std::string& payload) {
+  const Header header = sendable_header(layout, packed, payload);
+  Array<Complex> grid = to_array(layout.pilot);
+  layout.put_header(header, grid.mutable_data());
+  layout.put_payload(header, bytes_of(payload), int(payload.size()), grid.mutable_data());
+  return grid;
+}
+
+Array<uint8_t> payload_bits(const Layout& layout, const std::string& packed, const std::string& payload) {
+  return to_array(
+      layout.payload_bits(sendable_header(layout, packed, payload), bytes_of(payload), int(payload.size())));
+}
+
+std::unique_ptr<Shaper> make_shaper(std::shared_ptr<Layout> layout, const py::object& filters, float max_peak) {
+  return std::make_unique<Shaper>(
+      layout, to_matrix(filters, layout->step, 2 * layout->pulse_half_span + 1, "the filters must span the pulse"),
+      max_peak);
+}
+
+// It keeps the GIL, which is quicker than handing that over.
+Array<Complex> shape(Shaper& shaper, Array<Complex> grid) {
+  require(grid.size() == shaper.layout().size(), "a frame has M*N symbols");
+  Array<Complex> samples(shaper.layout().frame_samples);
+  shaper.shape(grid.data(), samples.mutable_data());
+  return samples;
+}
+
+// The codes alone, which the stages run only as part of a frame.
+
+Array<uint8_t> encode_ldpc(const py::object& from, Array<uint8_t> bits) {
+  const LdpcCode code = to_ldpc_code(from);
+  require(bits.size() == code.bits, "the bits must fill the block");
+  Array<uint8_t> coded(code.length);
+  code.encode(bits.data(), coded.mutable_data());
+  return coded;
+}
+
+py::tuple decode_ldpc(const py::object& from, const py::object& values, int iterations, bool patient) {
+  const LdpcCode code = to_ldpc_code(from);
+  std::vector<float> llr = to_vector<float>(values, code.length, "each coded bit needs an LLR");
+  std::vector<uint8_t> bits(code.bits);
+  const LdpcOutcome outcome = LdpcDecoder().decode(code, {iterations, patient}, llr.data(), bits.data());
+  return py::make_tuple(to_array(bits), to_array(llr), outcome.iterations, outcome.satisfied);
+}
+
+Array<uint8_t> encode_symbols(const py::object& from, const std::string& data, int sequence) {
+  const SymbolCode code = to_symbol_code(from);
+  require(data.size() == size_t(code.size()) && sequence >= 0, "the bytes must fill the code");
+  Array<uint8_t> bits(code.length());
+  code.encode(bytes_of(data), sequence, bits.mutable_data());
+  return bits;
+}
+
+py::bytes decode_symbols(const py::object& from, Array<float> llr, int sequence, int iterations) {
+  const SymbolCode code = to_symbol_code(from);
+  require(llr.size() == code.length() && sequence >= 0, "each label bit needs an LLR");
+  std::vector<uint8_t> data(code.size());
+  SymbolDecoder().decode(code, llr.data(), sequence, {iterations, true}, data.data());
+  return to_bytes(data);
+}
+
+const Binding binding([](py::module_& module) {
+  py::class_<Layout, std::shared_ptr<Layout>>(module, "Layout", py::module_local())
+      .def(py::init(&to_layout))
+      .def("symbols", &symbols)
+      .def("payload_bits", &payload_bits);
+  py::class_<Shaper>(module, "Shaper", py::module_local()).def(py::init(&make_shaper)).def("shape", &shape);
+  module.def("read_header", [](const std::string& packed) { return header_fields(to_header(packed)); });
+  module.def("encode_ldpc", &encode_ldpc);
+  module.def("decode_ldpc", &decode_ldpc);
+  module.def("encode_symbols", &encode_symbols);
+  module.def("decode_symbols", &decode_symbols);
+});
+
+}  // namespace
+}  // namespace otfs

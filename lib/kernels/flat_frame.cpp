@@ -1,0 +1,43 @@
+#include "flat_frame.h"
+
+#include <cmath>
+
+#include "lanes.h"
+
+namespace otfs {
+
+struct FlatFrame::State {
+  int M, N;
+  RowTransform transform;
+  LaneArray samples, heard, grid;
+};
+
+FlatFrame::FlatFrame(int M, int N) : state_(new State{M, N, RowTransform(N), {}, {}, {}}) {}
+
+FlatFrame::~FlatFrame() = default;
+
+template <class Real>
+Observation FlatFrame::load(const std::complex<float>* y, const std::complex<Real>* taps, int tap_count, float gain) {
+  const FlushDenormals flush;
+  State& s = *state_;
+  const float scale = 1 / std::sqrt(gain);
+  s.heard.resize(s.M, s.N, tap_count + 1, tap_count - 1);
+  for (int l = 0; l < tap_count; ++l) s.heard.load(l, taps + size_t(l) * s.M * s.N, scale);
+  s.samples.resize(s.M, s.N);
+  s.samples.load(0, y, scale, &s.transform);
+  s.samples.to_time(s.transform);
+  return {s.samples, s.heard, 1};
+}
+
+template Observation FlatFrame::load(const std::complex<float>*, const std::complex<float>*, int, float);
+template Observation FlatFrame::load(const std::complex<float>*, const std::complex<double>*, int, float);
+
+void FlatFrame::store(const Observation& frame, std::complex<float>* y, std::complex<float>* taps) {
+  State& s = *state_;
+  s.grid = frame.samples;
+  s.grid.to_grid(s.transform);
+  s.grid.store(0, y, &s.transform);
+  for (int l = 0; l + 1 < frame.heard.width(); ++l) frame.heard.store(l, taps + size_t(l) * s.M * s.N);
+}
+
+}  // namespace otfs

@@ -1,0 +1,33 @@
+// Between a frame as flat arrays, with the index `m + n*M`, and as the sweeper takes it.
+#pragma once
+
+#include <complex>
+#include <memory>
+
+namespace otfs {
+
+class LaneArray;
+
+// A frame in time, with one slot in each lane.
+struct Observation {
+  const LaneArray& samples;
+  LaneArray& heard;  // the L+1 taps, and one more column for the sweeper to use, with a halo of L
+  float gain;        // the mean of sum_l abs(taps[l])**2
+};
+
+class FlatFrame {
+ public:
+  FlatFrame(int M, int N);
+  ~FlatFrame();
+
+  // From the received grid and the taps, both scaled from `gain` to a gain of 1. It lasts until the next call.
+  template <class Real>
+  Observation load(const std::complex<float>* y, const std::complex<Real>* taps, int tap_count, float gain);
+  void store(const Observation& frame, std::complex<float>* y, std::complex<float>* taps);
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace otfs

@@ -1,0 +1,47 @@
+// From a rough sighting to a frame at one sample a symbol, with timing, carrier and DC put right.
+#pragma once
+
+#include "preamble.h"
+
+namespace otfs {
+
+struct Aligned {
+  std::vector<Complex> slots;  // (N+1, M) of unit power. The first slot ends with the prefix.
+  double position;             // the sample at which the preamble's first symbol arrives, as the paths' centroid
+  double offset;               // cycles a symbol
+  double power;                // of the samples, without DC
+};
+
+class Aligner {
+ public:
+  // `filters` is the matched filter at evenly spaced delays from 0 to one symbol, both included.
+  Aligner(const Layout& layout, Matrix filters);
+
+  // Nothing if the pilot is not there. `samples` start at `first`, and `tracked` is a recent offset.
+  std::optional<Aligned> align(const Complex* samples, int64_t first, const Sighting& sighting,
+                               std::optional<double> tracked);
+
+  int before, after;  // samples that a frame needs ahead of its sighting, and from it on
+
+ private:
+  // The first symbol of the N+1 slots, if tap 0 of the preamble's first symbol is at `start`.
+  long slots_at(int start) const { return start + end_ - layout_.size() - layout_.M; }
+  Matrix heard_pilot(const Planar& symbols, int start, float scale) const;
+  std::vector<float> tap_energies(const Matrix& looks) const;
+  int best_shift(const std::vector<float>& energies) const;
+  double whole_offset(const Planar& symbols, float scale, double rough, double fine,
+                      std::optional<double> tracked) const;
+  Complex dc_left(const Matrix& heard, double radians) const;
+
+  const Layout& layout_;
+  int centre_;  // the tap on which a sighting is first placed
+  int lead_;    // symbols kept ahead of the preamble
+  int end_;     // symbols from the preamble's start to the body's end
+  float least_coherence_;
+  Matrix filters_, thirds_;
+  ChirpMatcher matcher_;
+  Polyphase input_;
+  Planar phases_[3];
+};
+
+}  // namespace otfs

@@ -1,0 +1,53 @@
+// Decodes a frame's payload, and tries again with a better channel estimate if that may save it.
+#pragma once
+
+#include <chrono>
+
+#include "estimator.h"
+#include "frame_detector.h"
+
+namespace otfs {
+
+using Clock = std::chrono::steady_clock;
+
+struct DecodedFrame {
+  Demodulated demodulated;       // of the last try
+  std::vector<uint8_t> payload;  // with any errors, if the CRC failed
+  bool crc_ok = false;
+  bool retry_shed = false;  // it deserved another try, but there was no time
+  int ldpc_iterations = 0, refinements = 0;
+};
+
+// What the stages after the synchroniser make of a frame.
+struct ReceivedFrame {
+  ChannelInfo channel = {};
+  std::vector<float> map;  // (L+1, N)
+  DecodedFrame decoded;
+};
+
+// One thread's estimator, frame detector and decoder.
+class FrameDecoder {
+ public:
+  FrameDecoder(std::shared_ptr<Estimator> estimator, std::shared_ptr<FrameDetector> detector, int refinements);
+
+  const Layout& layout() const { return estimator_->layout(); }
+
+  // All three stages, on a synchronised frame (N+1, M). No retry starts after `retry_by`.
+  ReceivedFrame receive(const Complex* slots, Clock::time_point retry_by);
+  // The last stage alone. Only a retry needs `slots`.
+  DecodedFrame decode(const Complex* slots, Demodulated demodulated);
+
+ private:
+  DecodedFrame decode(const Complex* unestimated, Demodulated demodulated, Clock::time_point retry_by);
+  bool try_payload(DecodedFrame& frame, LdpcEffort effort);
+  Demodulated detect_again(const Header& header);
+
+  std::shared_ptr<Estimator> estimator_;
+  std::shared_ptr<FrameDetector> detector_;
+  int refinements_;
+  SymbolDecoder decoder_;
+  std::vector<Complex> means_, payload_means_;
+  std::vector<float> variances_, payload_variances_;
+};
+
+}  // namespace otfs

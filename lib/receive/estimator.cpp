@@ -1,0 +1,92 @@
+#include "estimator.h"
+
+#include <cmath>
+
+#include "channel_fit.h"
+#include "kernels/doppler_map.h"
+
+namespace otfs {
+
+struct Estimator::State {
+  std::shared_ptr<const Layout> layout;
+  std::shared_ptr<const DopplerBases> bases;
+  RowTransform transform;
+  DopplerMap map;
+  LaneArray samples, heard, sent;
+  ChannelFit from_pilot;
+  float gain = 0;
+
+  State(std::shared_ptr<const Layout> layout, std::shared_ptr<const DopplerBases> bases)
+      : layout(layout),
+        bases(bases),
+        transform(layout->N),
+        map(layout->N),
+        samples(layout->M, layout->N),
+        heard(layout->M, layout->N, layout->taps + 1, layout->taps - 1),
+        sent(layout->M, layout->N, 1, layout->taps - 1) {}
+
+  void write_taps(const Matrix& at_nodes) {
+    const int M = layout->M, width = heard.width();
+    for (int g = 0; g < heard.groups(); ++g)
+      for (int l = 0; l < layout->taps; ++l) {
+        const NodeValues tap(at_nodes, l, g);
+        CVec* __restrict to = heard.at(g, 0) + l;
+        for (int m = 0; m < M; ++m) to[m * width] = tap.between(bases->between_nodes[m]);
+      }
+  }
+
+  ChannelInfo use(const ChannelFit& fit) {
+    const Matrix coefficients = fit.coefficients(), slopes = coefficients * fit.basis->slope;
+    write_taps(coefficients * fit.basis->at_nodes);
+    double total = 1e-30, first = 0, second = 0;
+    for (int row = 0; row < coefficients.rows(); ++row) {
+      const double energy = dot(coefficients, row, coefficients, row), delay = row % layout->taps;
+      total += energy, first += energy * delay, second += energy * delay * delay;
+    }
+    gain = float(total / (layout->N + 1));
+    const double delay_variance = std::max(second / total - first * first / (total * total), 0.0);
+    const double radians = std::sqrt(dot(slopes, slopes) / total), rate = layout->symbol_rate;
+    return {double(fit.noise) + fit.error, 10 * std::log10(total / (layout->N + 1) / fit.noise),
+            std::sqrt(delay_variance) / rate, radians * rate / (2 * M_PI)};
+  }
+};
+
+Estimator::Estimator(std::shared_ptr<const Layout> layout, std::shared_ptr<const DopplerBases> bases)
+    : state_(new State(std::move(layout), std::move(bases))) {}
+
+Estimator::~Estimator() = default;
+
+const Layout& Estimator::layout() const { return *state_->layout; }
+
+ChannelInfo Estimator::estimate(const Complex* slots) {
+  const FlushDenormals flush;
+  State& s = *state_;
+  s.samples.load(0, slots + s.layout->M);
+  return s.use(s.from_pilot = fit_pilot(*s.layout, *s.bases, slots));
+}
+
+ChannelInfo Estimator::refine(const Complex* means, const float* variances) {
+  const FlushDenormals flush;
+  State& s = *state_;
+  const int M = s.layout->M, N = s.layout->N;
+  s.sent.load(0, means, 1, &s.transform);
+  s.sent.to_time(s.transform);
+  s.sent.wrap_before();
+  std::vector<float> doubt(M);
+  for (int n = 0; n < N; ++n)
+    for (int m = 0; m < M; ++m) doubt[m] += variances[n * M + m] / N;
+  return s.use(fit_symbols(s.from_pilot, *s.bases, s.samples, s.sent, doubt));
+}
+
+Observation Estimator::observation() { return {state_->samples, state_->heard, state_->gain}; }
+
+void Estimator::read_map(float* power) {
+  State& s = *state_;
+  const int N = s.layout->N;
+  std::vector<Complex> taps(size_t(s.layout->taps) * N);
+  for (int l = 0; l < s.layout->taps; ++l)
+    for (int n = 0; n < N; n += kLanes) store(&taps[l * N + n], s.heard.at(n / kLanes, s.layout->M / 2)[l], N - n);
+  s.map(taps.data(), s.layout->taps, power);
+}
+
+}  // namespace otfs

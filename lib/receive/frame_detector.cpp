@@ -1,0 +1,109 @@
+#include "frame_detector.h"
+
+#include <algorithm>
+
+namespace otfs {
+namespace {
+
+// Of ep-mfic on a coded frame: the code mends what more would, and a retry gets them all.
+constexpr int kFirstSweeps = 3;
+constexpr LdpcEffort kHeaderEffort = {30, true};
+constexpr float kHopeless = 1e12f;  // noise this far above the channel's gain leaves nothing to detect
+
+// True outside the rows from `first` up to `end`.
+std::unique_ptr<bool[]> known_outside(const Layout& layout, int first, int end) {
+  auto mask = std::make_unique<bool[]>(layout.size());
+  for (int at = 0; at < layout.size(); ++at) mask[at] = at % layout.M < first || at % layout.M >= end;
+  return mask;
+}
+
+}  // namespace
+
+FrameDetector::FrameDetector(std::shared_ptr<const Layout> layout, EpKind kind, int iterations, float sure,
+                             OtherDetector other)
+    : layout_(layout),
+      kind_(kind),
+      iterations_(iterations),
+      other_(std::move(other)),
+      header_sweeper_(layout->M, layout->N, sure),
+      payload_sweeper_(layout->M, layout->N, sure),
+      flat_(layout->M, layout->N),
+      known_(layout->pilot),
+      means_(layout->size()),
+      variances_(layout->size()),
+      row_variances_(layout->size()),
+      labels_(layout->size()) {
+  const int pilot_row = layout->M - layout->prefix();
+  header_sweeper_.set_known(known_outside(*layout, 0, pilot_row).get(), known_.data());
+  header_sweeper_.set_head(layout->header_rows, std::min(layout->header_rows + layout->taps + 1, pilot_row));
+  payload_sweeper_.set_known(known_outside(*layout, layout->header_rows, pilot_row).get(), known_.data());
+}
+
+void FrameDetector::read_rows(const EpRun& run, const Alphabet& alphabet, int first, int rows, Demodulated& result) {
+  const int count = rows * layout_->N;
+  result.estimates.resize(count);
+  result.llr.resize(size_t(count) * alphabet.bits());
+  run.read(means_.data(), variances_.data());
+  layout_->take_rows(means_.data(), first, rows, result.estimates.data());
+  layout_->take_rows(variances_.data(), first, rows, row_variances_.data());
+  demap(alphabet, result.estimates.data(), row_variances_.data(), count, labels_.data(), result.llr.data());
+  result.iterations = run.sweeps();
+}
+
+// Equalises the header linearly, since the payload's modulation is not known until it is read.
+Header FrameDetector::read_header(const Observation& frame, float noise_var) {
+  const Alphabet& alphabet = layout_->header_alphabet();
+  header_sweeper_.start(frame, alphabet);
+  EpRun run(header_sweeper_, EpKind::kLinear, noise_var / frame.gain, alphabet.size);
+  run.run_to(1);
+  Demodulated rows;
+  read_rows(run, alphabet, 0, layout_->header_rows, rows);
+  Header::Bytes bytes;
+  header_decoder_.decode(layout_->header_code, rows.llr.data(), 0, kHeaderEffort, bytes.data());
+  Header header(bytes);
+  if (header.status == Header::kIntact && header.length > layout_->capacity(header)) header.status = Header::kDamaged;
+  return header;
+}
+
+Demodulated FrameDetector::detect_payload(const Observation& frame, float noise_var, const Header& header, int sweeps) {
+  const Layout& layout = *layout_;
+  const Alphabet& alphabet = layout.alphabets[header.modulation];
+  Demodulated result;
+  result.header = header;
+  layout.put_header(header, known_.data());
+  if (other_) {
+    taps_.resize(size_t(layout.taps) * layout.size());
+    flat_.store(frame, means_.data(), taps_.data());
+    other_(means_.data(), taps_.data(), noise_var, known_.data(), result);
+    std::vector<float> unused(result.llr.size());
+    std::fill(row_variances_.begin(), row_variances_.end(), 1.f);
+    demap(alphabet, result.estimates.data(), row_variances_.data(), layout.payload_symbols(), labels_.data(),
+          unused.data());
+  } else {
+    payload_sweeper_.update_known(known_.data(), layout.header_rows);
+    payload_sweeper_.start(frame, alphabet);
+    EpRun run(payload_sweeper_, kind_, noise_var / frame.gain, alphabet.size);
+    run.run_to(sweeps);
+    read_rows(run, alphabet, layout.header_rows, layout.payload_rows(), result);
+  }
+  double error = 0;
+  for (int i = 0; i < layout.payload_symbols(); ++i)
+    error += std::norm(result.estimates[i] - alphabet.points[labels_[i]]);
+  result.evm_db = 10 * std::log10(error / layout.payload_symbols() + 1e-12);
+  return result;
+}
+
+Demodulated FrameDetector::detect(const Observation& frame, float noise_var) {
+  Demodulated nothing;
+  if (noise_var < frame.gain * kHopeless) nothing.header = read_header(frame, noise_var);
+  const Header& header = nothing.header;
+  if (header.status != Header::kIntact) return nothing;
+  const bool hurried = kind_ == EpKind::kFeedback && layout_->payload_code(header).code;
+  return detect_payload(frame, noise_var, header, hurried ? std::min(iterations_, kFirstSweeps) : iterations_);
+}
+
+Demodulated FrameDetector::retry(const Observation& frame, float noise_var, const Header& header) {
+  return detect_payload(frame, noise_var, header, iterations_);
+}
+
+}  // namespace otfs

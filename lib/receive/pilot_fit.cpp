@@ -1,0 +1,76 @@
+#include "channel_fit.h"
+
+namespace otfs {
+namespace {
+
+constexpr float kLeastNoise = 1e-5f;  // of the frame's power: the pulse's own interference is about this
+
+// Real pulses make the delay covariance real, which halves what there is to learn.
+Matrix delay_covariance(const Matrix& looks) {
+  const int taps = looks.rows() / 2;
+  Matrix covariance(taps, taps);
+  for (int i = 0; i < taps; ++i)
+    for (int j = 0; j <= i; ++j)
+      covariance[i][j] = covariance[j][i] =
+          (dot(looks, i, looks, j) + dot(looks, taps + i, looks, taps + j)) / looks.columns();
+  return covariance;
+}
+
+// The basis under which the looks, as `seen` along all sequences, are likeliest.
+int likeliest_basis(const DopplerBases& bases, const Matrix& seen, const std::vector<float>& strengths, float noise) {
+  const int taps = int(strengths.size());
+  std::pair<float, int> best = {3e38f, 0};
+  for (int index = 0; index < int(bases.bases.size()); ++index) {
+    Vec total = {};
+    for (int k = index * bases.padded_looks; k < (index + 1) * bases.padded_looks; k += kLanes)
+      for (int l = 0; l < taps; ++l) {
+        const Vec variance = load(bases.powers[0] + k) * strengths[l] + noise;
+        total += log_positive(variance) + norm({load(seen[l] + k), load(seen[taps + l] + k)}) / variance;
+      }
+    if (sum(total) < best.first) best = {sum(total), index};
+  }
+  return best.second;
+}
+
+}  // namespace
+
+ChannelFit fit_pilot(const Layout& layout, const DopplerBases& bases, const Complex* slots) {
+  const int taps = layout.taps, count = layout.N + 1;
+  const float* parts = reinterpret_cast<const float*>(slots);
+  const Matrix looks = layout.unmix * layout.heard_pilot(parts, parts + 1, 2), quiet = looks * layout.quiet;
+  const float floor = kLeastNoise / taps;
+  float noise = std::max(floor, dot(quiet, quiet) / (taps * quiet.columns()));
+
+  ChannelFit fit;
+  std::vector<float> strengths = symmetric_eigen(delay_covariance(looks), fit.shapes);
+  for (float& strength : strengths) strength = std::max(floor * 1e-2f, strength - noise);
+  const Matrix to_shapes = fit.shapes.for_complex(), along_all = to_shapes * looks * bases.at_pilots;
+  const int index = likeliest_basis(bases, along_all, strengths, noise), first = index * bases.padded_looks;
+  const DopplerBasis& basis = *(fit.basis = &bases.bases[index]);
+
+  // What that basis leaves unexplained gives the noise more exactly.
+  Vec residual = {}, freedom = {};
+  for (int l = 0; l < taps; ++l)
+    for (int k = 0; k < count; k += kLanes) {
+      const Vec unexplained = noise / (load(bases.powers[0] + first + k) * strengths[l] + noise);
+      residual += norm(CVec{load(along_all[l] + first + k), load(along_all[taps + l] + first + k)} * unexplained);
+      freedom += first_lanes(count - k) ? unexplained : Vec{};
+    }
+  noise = std::max(floor, sum(residual) / sum(freedom));
+
+  Matrix seen = along_all.columns_from(first, basis.size()), trust(2 * taps, basis.size());
+  fit.prior = trust;
+  for (int l = 0; l < taps; ++l)
+    for (int k = 0; k < basis.size(); ++k) {
+      const float prior = fit.prior[l][k] = fit.prior[taps + l][k] = strengths[l] * basis.powers[k];
+      fit.error += trust[l][k] = trust[taps + l][k] = prior / (prior + noise);
+    }
+  fit.error *= noise / count;
+  fit.noise = noise * taps;
+  fit.weights = seen.times_each(trust);
+  seen.add(to_shapes * (bases.leak * fit.coefficients()) * basis.slope, -1);
+  fit.weights = seen.times_each(trust);
+  return fit;
+}
+
+}  // namespace otfs

@@ -1,0 +1,106 @@
+#include "synchroniser.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace otfs {
+namespace {
+
+constexpr float kMaxSample = 1e15f;  // larger values would overflow when squared and summed
+// For a preamble inside a frame, which a gap in the stream causes.
+constexpr float kOverlapThreshold = 1.7f * kPreambleThreshold;
+constexpr double kTrackingFrames = 500;  // how long a carrier offset stays worth remembering
+constexpr int kMostUnseen = 4;           // frames in a row that may be taken on their pilot alone
+constexpr int kClockFrames = 32;
+
+}  // namespace
+
+double ClockMeter::update(double position) {
+  const double frames = std::nearbyint(std::min((position - last_) / period_, 1e9));
+  const double slip = position - last_ - frames * period_;
+  Run& r = run_;
+  last_ = position, r.frame += frames, r.drift += slip;
+  if (frames > kClockFrames || std::abs(slip) > tolerance_) r = {};
+  r.count += 1, r.x += r.frame, r.y += r.drift, r.xx += r.frame * r.frame, r.xy += r.frame * r.drift;
+  const double spread = r.count * r.xx - r.x * r.x;
+  return r.count >= kClockFrames && spread ? 1e6 * (r.count * r.xy - r.x * r.y) / spread / period_ : NAN;
+}
+
+Synchroniser::Synchroniser(std::shared_ptr<const Layout> layout, Matrix search_filters, Matrix aligning_filters,
+                           double max_offset)
+    : layout_(layout),
+      search_(*layout, std::move(search_filters), max_offset),
+      aligner_(*layout, std::move(aligning_filters)),
+      clock_(layout->frame_samples, 3 * layout->step),
+      period_(layout->frame_samples),
+      // A frame's last sample must find its preamble already searched, or the last frame would wait.
+      stretch_(aligner_.after - search_.lookahead - 2 * search_.echo),
+      keep_(search_.margin + aligner_.before + 2 * int(layout->chirp.size()) * layout->step),
+      buffer_(keep_ + 4 * size_t(period_)),
+      first_(-keep_),
+      held_(keep_) {}
+
+void Synchroniser::append(const Complex* samples, long count) {
+  if (held_ + count > int64_t(buffer_.size())) {
+    double needed = double(searched_);
+    if (due_) needed = std::min(needed, due_->position);
+    for (const Sighting& sighting : sightings_) needed = std::min(needed, sighting.position);
+    const int64_t done = std::clamp<int64_t>(int64_t(needed) - keep_ - first_, 0, held_);
+    std::move(buffer_.begin() + done, buffer_.begin() + held_, buffer_.begin());
+    first_ += done, held_ -= done;
+    if (held_ + count > int64_t(buffer_.size())) buffer_.resize(held_ + count);
+  }
+  bad_samples_ += copy_finite(samples, count, kMaxSample, &buffer_[held_]);
+  held_ += count;
+}
+
+void Synchroniser::push(const Complex* samples, long count, const Deliver& deliver) {
+  for (long done = 0; done < count; done += period_) {
+    append(samples + done, std::min<long>(period_, count - done));
+    while (true) {
+      const Sighting* sighting = next_sighting();
+      if (sighting && std::llround(sighting->position) + aligner_.after <= arrived()) {
+        take(sighting, deliver);
+      } else if (searched_ + stretch_ + search_.lookahead <= arrived()) {
+        const int64_t start = searched_ - search_.margin;
+        searched_ += stretch_;
+        search_.search(&buffer_[start - first_], searched_ + search_.lookahead - start, start, sightings_);
+      } else {
+        break;
+      }
+    }
+  }
+}
+
+const Sighting* Synchroniser::next_sighting() const {
+  const Sighting* seen = sightings_.empty() ? nullptr : &sightings_.front();
+  if (!due_ || (seen && seen->position < due_->position + search_.echo)) return seen;
+  return searched_ > due_->position + 2 * search_.echo ? &*due_ : nullptr;
+}
+
+void Synchroniser::take(const Sighting* next, const Deliver& deliver) {
+  const Sighting sighting = *next;
+  const bool predicted = due_ && next == &*due_;
+  predicted ? due_.reset() : sightings_.pop_front();
+  const int echo = search_.echo;
+  const double since = last_ ? sighting.position - last_->position : INFINITY;
+  const bool overlaps = !predicted && since < period_ - echo;
+  if (since < echo || (overlaps && sighting.score < std::min(kOverlapThreshold, last_->score))) return;
+  std::optional<double> tracked;
+  if (since < kTrackingFrames * period_ && last_->inverted == sighting.inverted) tracked = last_->offset;
+  const int64_t first = std::llround(sighting.position) - aligner_.before;
+  std::optional<Aligned> aligned = aligner_.align(&buffer_[first - first_], first, sighting, tracked);
+  if (!aligned) return;
+
+  last_ = {aligned->position, aligned->offset, sighting.inverted, sighting.score};
+  unseen_ = predicted ? unseen_ + 1 : 0;
+  due_.reset();
+  if (std::abs(since - period_) < echo && unseen_ < kMostUnseen)
+    due_ = {aligned->position + period_, aligned->offset, sighting.inverted, 0};
+  const int64_t start = std::max(0LL, std::llround(aligned->position) - layout_->pulse_half_span * layout_->step);
+  deliver({std::move(aligned->slots),
+           {start, aligned->offset * layout_->symbol_rate, clock_.update(aligned->position),
+            10 * std::log10(aligned->power), sighting.inverted}});
+}
+
+}  // namespace otfs

@@ -1,0 +1,76 @@
+// Cuts a stream of samples into frames.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "alignment.h"
+
+namespace otfs {
+
+struct SyncInfo {
+  int64_t start;  // the frame's first sample in the stream
+  double carrier_offset_hz;
+  double clock_offset_ppm;  // NaN until enough frames have come back to back
+  double level_dbfs;
+  bool inverted;
+};
+
+struct SyncedFrame {
+  std::vector<Complex> slots;  // (N+1, M) of unit power. The first slot ends with the prefix.
+  SyncInfo info;
+};
+
+// Fits a line to the arrival times of frames sent back to back. Fading makes single spacings useless.
+class ClockMeter {
+ public:
+  ClockMeter(int period, double tolerance) : period_(period), tolerance_(tolerance) {}
+
+  // How many ppm faster the receiver's clock runs, or NaN.
+  double update(double position);
+
+ private:
+  struct Run {
+    double frame = 0, drift = 0, count = 0, x = 0, y = 0, xx = 0, xy = 0;
+  };
+  double period_, tolerance_, last_ = -1e300;
+  Run run_;
+};
+
+// Searches every sample for a preamble, so a gap costs only the frames that it touches.
+//
+// Where frames come back to back and the next is due but its preamble has faded, the pilot alone decides.
+// The work is done in stretches fixed in the stream, so the result does not depend on how the input is cut.
+class Synchroniser {
+ public:
+  using Deliver = std::function<void(SyncedFrame&&)>;
+
+  Synchroniser(std::shared_ptr<const Layout> layout, Matrix search_filters, Matrix aligning_filters, double max_offset);
+
+  // Takes the next samples, and delivers the frames that they complete.
+  void push(const Complex* samples, long count, const Deliver& deliver);
+
+  const Layout& layout() const { return *layout_; }
+  // Samples that were not finite or were absurdly large, and were taken as 0.
+  int64_t bad_samples() const { return bad_samples_; }
+  size_t held_samples() const { return buffer_.capacity(); }
+
+ private:
+  int64_t arrived() const { return first_ + held_; }
+  void append(const Complex* samples, long count);
+  const Sighting* next_sighting() const;
+  void take(const Sighting* sighting, const Deliver& deliver);
+
+  std::shared_ptr<const Layout> layout_;
+  PreambleSearch search_;
+  Aligner aligner_;
+  ClockMeter clock_;
+  int period_, stretch_, keep_;
+  std::vector<Complex> buffer_;  // its first `held_` samples are those from `first_` on
+  int64_t first_, held_, searched_ = 0, bad_samples_ = 0;
+  std::deque<Sighting> sightings_;
+  std::optional<Sighting> last_, due_;  // the last frame as aligned, and the one that should follow it
+  int unseen_ = 0;
+};
+
+}  // namespace otfs

@@ -1,0 +1,105 @@
+"""All stages on a pool of threads: what ``Receiver``, the receiver block and ``rx`` run."""
+
+import math
+import weakref
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from otfsmfic import _native
+from otfsmfic._checks import integer
+from otfsmfic._cores import usable_cores
+from otfsmfic.air.layout import layout_of
+from otfsmfic.air.profile import Profile
+from otfsmfic.detect.detector import detector_name
+from otfsmfic.detect.ep import EP_DETECTORS
+from otfsmfic.detect.registry import DETECTORS
+from otfsmfic.receive.decoder import DecodedFrame, FrameDecoder
+from otfsmfic.receive.estimator import ChannelInfo
+from otfsmfic.receive.pacer import Pacer
+from otfsmfic.receive.synchroniser import Synchroniser, SyncInfo
+from otfsmfic.receive.tally import FrameReport, Tally
+
+MAX_THREADS = 64
+_MOST_BY_DEFAULT = 8  # one synchroniser cannot feed more
+_SYMBOLS_PER_THREAD = 1 << 14  # in flight with a native detector: enough that the Python between calls is hidden
+_NO_SAMPLES = np.zeros(0, np.complex64)
+
+
+class Pipeline:
+    """Takes a stream in pieces of at most ``piece`` samples, each of which is little work, so that a stop is prompt.
+
+    The arguments are those of ``Receiver``. One thread at a time may use it.
+    """
+
+    def __init__(
+        self, profile: Profile, detector: Any, iterations: int, refinements: int, threads: int | None, live: bool
+    ) -> None:
+        name, self.profile, self._layout = detector_name(detector), profile, layout_of(profile)
+        if threads is None:  # a user's class may count on seeing every frame, in order
+            threads = min(usable_cores(), _MOST_BY_DEFAULT) if name in DETECTORS else 1
+        self.threads = integer(threads, "threads", 1, MAX_THREADS)
+        frames = self.threads * (max(_SYMBOLS_PER_THREAD // profile.grid.size, 1) if name in EP_DETECTORS else 1)
+        self.piece, self._backlog = frames * profile.frame_samples, frames if self.threads > 1 else 0
+        self._decoders = [FrameDecoder(self._layout, detector, iterations, refinements) for _ in range(self.threads)]
+        self._pacer = Pacer(profile.sample_rate) if live else None
+        self._tally = Tally(self._layout)
+        self.counters = self._tally.counters
+        self._start_stream()
+
+    def _start_stream(self) -> None:
+        self.synchroniser, self._bad_before = Synchroniser(self._layout), self.counters.bad_samples
+        self._native = _native.kernels.Pipeline(self.synchroniser.native, [each.native for each in self._decoders])
+        # Threads that call a Python detector must end before the interpreter does.
+        self._abandon = weakref.finalize(self, self._native.cancel)
+
+    def restart(self) -> None:
+        """Starts a new stream, without the frames under way. The counts run on."""
+        self._abandon()
+        self._start_stream()
+
+    def cancel(self) -> None:
+        """Forgets the frames under way."""
+        self._native.cancel()
+        if self._pacer:
+            self._pacer.rest()
+
+    def feed(self, samples: np.ndarray, more: bool) -> list[FrameReport | BaseException]:
+        """Takes the next piece, and gives each frame that has ended, or what it raised, in order.
+
+        With ``more``, the caller has further samples at hand, and some frames may stay under way until a later call.
+        """
+        deadlines = self._pacer.take(samples.size) if self._pacer else (math.inf, math.inf)
+        ended = self._native.feed(samples, self._backlog if more else 0, *deadlines)
+        self.counters.samples += samples.size
+        self.counters.bad_samples = self._bad_before + self.synchroniser.native.bad_samples()
+        results: list[FrameReport | BaseException] = []
+        for frame in ended:
+            if frame is None:
+                self._tally.add_shed()
+            elif isinstance(frame, BaseException):
+                results.append(frame)
+            else:
+                sync, channel, heat, decoded = frame
+                results.append(
+                    self._tally.add(SyncInfo(*sync), ChannelInfo(*channel), heat, DecodedFrame.from_native(*decoded))
+                )
+        if self._pacer:
+            self._pacer.warn_once(self.counters)
+            if not more:
+                self._pacer.rest()
+        return results
+
+    def receive(self, samples: np.ndarray = _NO_SAMPLES, more: bool = False) -> Iterator[FrameReport]:
+        """The same for any number of samples. It raises what a frame raised."""
+        try:
+            for start in range(0, max(samples.size, 1), self.piece):
+                end = start + self.piece
+                for result in self.feed(samples[start:end], more or end < samples.size):
+                    if isinstance(result, BaseException):
+                        raise result
+                    yield result
+        except BaseException:
+            self.cancel()
+            raise

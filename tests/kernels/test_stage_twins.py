@@ -1,0 +1,129 @@
+"""Each native stage against its NumPy twin, on every instruction set that the machine has."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import otfsmfic as otfs
+from otfsmfic import _native
+from otfsmfic.air.coding.header import CODE_RATES, MODULATIONS, Header
+from otfsmfic.air.coding.ldpc import LdpcCode
+from otfsmfic.air.coding.symbol_code import SymbolCode
+from otfsmfic.air.layout import layout_of
+from otfsmfic.air.transmitter import Shaper
+from otfsmfic.receive.decoder import FrameDecoder
+from otfsmfic.receive.estimator import Estimator
+from otfsmfic.receive.frame_detector import FrameDetector
+from otfsmfic.receive.synchroniser import Synchroniser
+from support.air import faded, noisy
+from support.frames import gaussian
+from support.twins import air, decoder, estimator, synchroniser
+
+pytestmark = pytest.mark.usefixtures("instruction_set")
+PROFILES = pytest.mark.parametrize(
+    "profile",
+    [
+        otfs.Profile(),
+        otfs.Profile("qpsk", "2/3", M=45, N=17, max_delay=6, samples_per_symbol=3, rolloff=0.8),
+        otfs.Profile("64qam", "1/3", M=70, N=24, max_delay=18, samples_per_symbol=4),
+    ],
+    ids=["default", "odd", "long"],
+)
+
+
+def synchronised(profile, count, snr_db, speed_kmh=300):
+    samples = faded(otfs.Transmitter(profile).test_pattern(count), profile, speed_kmh)
+    frames = Synchroniser(layout_of(profile)).push(noisy(np.pad(samples, (0, 200)), snr_db))
+    assert len(frames) == count
+    return [frame.slots for frame in frames]
+
+
+@pytest.mark.parametrize(("bits", "length", "graph"), [(64, 256, 2), (64, 700, 2), (200, 333, 2), (500, 700, 1)])
+def test_ldpc(bits, length, graph, rng):
+    code, data, llr = LdpcCode(bits, length, graph), rng.integers(0, 2, bits), 2 * rng.normal(size=length)
+    assert_array_equal(_native.kernels.encode_ldpc(code, data), air.Ldpc(code).encode(data))
+    _, posteriors, iterations, satisfied = _native.kernels.decode_ldpc(code, llr, 3, True)
+    assert (iterations, satisfied) == (3, False)
+    assert_allclose(posteriors, air.Ldpc(code).decode(llr, 3)[1], atol=2e-3, rtol=0.01)  # a sure check has few digits
+
+
+@pytest.mark.parametrize(("symbols", "width", "rate"), [(301, 1, "1/3"), (257, 6, "1"), (9001, 4, "3/4")])
+def test_symbol_codes(symbols, width, rate, rng):
+    code = SymbolCode(symbols, width, Fraction(rate))
+    data, sequence = rng.bytes(code.size), 2**20 - 1
+    assert_array_equal(_native.kernels.encode_symbols(code, data, sequence), air.encode(code, data, sequence))
+
+
+@PROFILES
+def test_the_transmitter(profile, rng):
+    layout = layout_of(profile)
+    for modulation, rate in zip(MODULATIONS, rng.permutation(list(CODE_RATES)), strict=False):
+        header, payload = Header(modulation, rate, True, False, False, 9, int(rng.integers(2**20))), rng.bytes(9)
+        x = layout.symbols(header, payload)
+        assert_allclose(x, air.symbols(layout, header, payload), atol=1e-6)
+    for frame in (x, 10 * x):
+        assert_allclose(Shaper(profile).shape(frame), air.shape(layout, frame), atol=1e-5)
+
+
+@PROFILES
+def test_the_synchroniser(profile, rng):
+    layout, transmitter, bursts = layout_of(profile), otfs.Transmitter(profile), []
+    for seed in range(4):
+        burst = np.pad(faded(transmitter.test_pattern(), profile, seed=seed), rng.integers(900, 2000, 2))
+        burst *= np.exp(2j * np.pi * rng.uniform(-0.05, 0.05) / profile.samples_per_symbol * np.arange(burst.size))
+        bursts.append(burst.conj() if seed % 2 else burst)
+    samples = noisy(np.concatenate(bursts), 15) + np.complex64(0.05j)
+    frames = Synchroniser(layout).push(samples)
+    assert len(frames) == 4
+    for (slots, info), twin in zip(frames, synchroniser.synchronise(layout, samples), strict=True):
+        expected, position, offset, power, inverted = twin
+        assert_allclose(slots, expected, atol=2e-3)
+        assert (info.start, info.inverted) == (round(position) - 8 * profile.samples_per_symbol, inverted)
+        assert_allclose([info.carrier_offset_hz, info.level_dbfs], [offset * 960e3, 10 * np.log10(power)], atol=0.01)
+
+
+@PROFILES
+@pytest.mark.parametrize(("snr_db", "speed_kmh"), [(8, 30), (30, 900)])
+def test_the_estimator(profile, snr_db, speed_kmh, rng):
+    layout, (slots,) = layout_of(profile), synchronised(profile, 1, snr_db, speed_kmh)
+    sent = otfs.Transmitter(profile)._framer.pattern_frame()
+    soft = sent + 0.1 * gaussian(rng, sent.size), 0.02 * rng.random(sent.size)
+    for symbols, fit in (((), estimator.from_pilot(layout, slots)), (soft, estimator.refine(layout, slots, *soft))):
+        y, taps, info = Estimator(layout).estimate(slots, *symbols)
+        assert_allclose(y, otfs.demodulate(slots.ravel()[-layout.grid.frame_length :], layout.grid), atol=1e-5)
+        assert_allclose(taps, fit.taps, atol=1e-3)
+        assert_allclose(info, estimator.figures(layout, fit), rtol=3e-3)
+
+
+@PROFILES
+@pytest.mark.parametrize(("name", "sweeps"), [("ep-mfic", 3), ("lmmse", 1), ("amp", 5)])
+def test_the_frame_detector(profile, name, sweeps):
+    layout, (slots,) = layout_of(profile), synchronised(profile, 1, 12)
+    y, taps, info = Estimator(layout).estimate(slots)
+    result = FrameDetector(layout, name, 5).detect(y, taps, info.noise_var)
+    assert result.header == decoder.read_header(layout, y, taps, info.noise_var)
+    llr, estimates = decoder.detect(layout, y, taps, info.noise_var, result.header, name, sweeps)
+    assert_allclose(result.estimates, estimates, atol=2e-3)
+    assert_allclose(result.llr, llr, atol=0.02, rtol=0.01)
+    alphabet = otfs.Constellation(profile.modulation)
+    errors = estimates - alphabet.map(alphabet.bits(estimates))
+    assert result.evm_db == pytest.approx(10 * np.log10(np.mean(abs(errors) ** 2)), abs=0.01)
+
+
+def test_the_decoder_and_its_retries():
+    profile = otfs.Profile(M=40, N=16, max_delay=7)
+    layout, outcomes = layout_of(profile), set()
+    stages = Estimator(layout), FrameDetector(layout, "ep-mfic", 20), FrameDecoder(layout, "ep-mfic", 20, 1)
+    for slots in synchronised(profile, 24, 10):
+        y, taps, info = stages[0].estimate(slots)
+        decoded = stages[2].decode(slots, stages[1].detect(y, taps, info.noise_var))
+        payload, retries, estimates = decoder.receive(layout, slots, 1)
+        assert (decoded.payload if decoded.crc_ok else None) == payload
+        if decoded.refinements == retries:
+            assert np.std(decoded.demodulated.estimates - estimates) < 5e-3
+        else:
+            assert payload is None
+        outcomes.add((decoded.crc_ok, decoded.refinements))
+    assert outcomes == {(True, 0), (True, 1), (False, 0), (False, 1)}

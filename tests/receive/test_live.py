@@ -1,0 +1,75 @@
+"""Shedding. Time is a clock of the test's own, which moves by a set cost for each frame."""
+
+import numpy as np
+import pytest
+
+import otfsmfic as otfs
+from otfsmfic.receive import pacer
+from support.air import FRAME, faded, noisy, one_frame_packets, wrapping_lmmse
+
+AIR_TIME = FRAME / 1.92e6
+
+
+class Clock:
+    now = 0.0
+
+    def spend(self, seconds):
+        self.now += seconds
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """The native code checks its deadlines on the real clock, so each is made long past or far off."""
+    clock = Clock()
+    monkeypatch.setattr(pacer, "monotonic", lambda: clock.now)
+    take = pacer.Pacer.take
+    monkeypatch.setattr(pacer.Pacer, "take", lambda *given: [np.copysign(1e3, left) for left in take(*given)])
+    return clock
+
+
+def run(clock, samples, cost, pause=0, **options):
+    """Each detection takes `cost` air times. Returns the reports, the counters and the seconds of work."""
+    receiver = otfs.Receiver(detector=wrapping_lmmse(lambda: clock.spend(cost * AIR_TIME)), **options)
+    start, reports, pieces = clock.now, [], samples.reshape(-1, FRAME)
+    for piece in pieces:
+        reports += receiver.receive(piece)
+        clock.spend(pause)
+    return reports, receiver.counters, clock.now - start - pause * len(pieces)
+
+
+def test_retries_go_first_and_frames_that_need_none_still_come(clock, caplog):
+    samples = noisy(one_frame_packets(300)[1], 5.8)
+    whole, unhurried, _ = run(clock, samples, 0.85)
+    assert (unhurried.retries_shed, unhurried.frames_shed, caplog.text) == (0, 0, "")
+    reports, counters, seconds = run(clock, samples, 0.85, live=True)
+    assert counters.retries_shed > 20 and counters.frames_shed == 0
+    assert {each.packet for each in reports} >= {each.packet for each in whole if not each.refinements}
+    assert seconds < 300 * AIR_TIME + pacer.RETRY_LAG_SECONDS
+    assert caplog.text.count("shedding") == 1
+
+
+def test_then_whole_frames_go(clock, caplog):
+    packets, samples = one_frame_packets(400)
+    reports, counters, seconds = run(clock, samples, 3, live=True)
+    assert counters.frames_found == 400 == counters.frames_shed + len(reports)
+    assert 0.9 * 400 * AIR_TIME < seconds < 400 * AIR_TIME + pacer.FRAME_LAG_SECONDS
+    assert all(each.packet == packets[each.sequence] for each in reports) and reports[-1].sequence > 390
+    assert counters.frames_good + counters.frames_lost == reports[-1].sequence + 1
+    assert caplog.text.count("shedding") == 1
+
+
+def test_waiting_for_samples_is_no_lag(clock):
+    samples = noisy(faded(one_frame_packets(50)[1]), 9)
+    expected, _, _ = run(clock, samples, 0.2)
+    reports, counters, _ = run(clock, samples, 0.2, pause=10, live=True)
+    assert repr(reports) == repr(expected) and counters.retries_shed == counters.frames_shed == 0
+
+
+def test_a_long_silence_buys_no_time_for_later(clock):
+    samples = np.pad(one_frame_packets(200)[1], (1000 * FRAME, 0))
+    assert run(clock, samples, 3, live=True)[2] < 200 * AIR_TIME + pacer.FRAME_LAG_SECONDS
+
+
+@pytest.mark.parametrize("sample_rate", [1e3, 1.92e6, 4e6, 20e6])
+def test_the_slack_outlasts_the_lag(sample_rate):
+    assert pacer.slack_samples(sample_rate) > 1.5 * pacer.FRAME_LAG_SECONDS * sample_rate

@@ -1,0 +1,1 @@
+"""The native code again, in NumPy and double precision, written to read like the equations."""

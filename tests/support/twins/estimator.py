@@ -1,0 +1,83 @@
+"""The channel estimate, with each basis written out at every sample."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from otfsmfic.receive.doppler_basis import DopplerBasis, doppler_bases, slope_leak
+from otfsmfic.waveform.transform import to_time
+from support.twins.synchroniser import sound
+
+
+@dataclass
+class Fit:
+    """Taps are shapes @ weights @ sequences, where the weights are independent with the variances prior."""
+
+    basis: DopplerBasis
+    sequences: np.ndarray
+    shapes: np.ndarray
+    prior: np.ndarray
+    weights: np.ndarray
+    noise: float
+    error: float
+
+    @property
+    def taps(self):
+        return self.shapes @ self.weights @ self.sequences
+
+
+def from_pilot(layout, slots):
+    looks, grid = sound(layout, slots), layout.grid
+    count, taps = looks.shape
+    floor = 1e-5 / taps
+    noise = max(np.mean(abs(layout.quiet.T @ looks) ** 2), floor)
+    strengths, shapes = np.linalg.eigh((looks.T @ looks.conj()).real)
+    strengths, looks = np.maximum(strengths / count - noise, floor * 1e-2), looks @ shapes
+
+    def cost(basis):
+        variances = np.outer(basis.powers, strengths) + noise
+        return np.sum(np.log(variances) + abs(basis.at_pilots @ looks) ** 2 / variances)
+
+    basis = min(doppler_bases(layout), key=cost)
+    seen, prior = (basis.at_pilots @ looks).T, np.outer(strengths, basis.powers)
+    unexplained = noise / (prior + noise)
+    noise = max(np.sum(abs(seen * unexplained) ** 2) / unexplained.sum(), floor)
+    seen, prior = seen[:, : basis.size], prior[:, : basis.size]
+    trust = prior / (prior + noise)
+    leak = shapes.T @ slope_leak(layout) @ shapes @ (seen * trust) @ basis.slope.T
+    sequences = basis.at(grid.M + np.arange(grid.size))
+    return Fit(basis, sequences, shapes, prior, (seen - leak) * trust, noise * taps, noise * trust.sum() / count)
+
+
+def refine(layout, slots, means, variances):
+    """Four steps of preconditioned conjugate gradients on the normal equations, from the pilot's answer."""
+    fit, grid, lags = from_pilot(layout, slots), layout.grid, range(layout.taps)
+    echoes = fit.shapes.T @ [np.roll(to_time(means, grid), lag) for lag in lags]
+    doubt = variances.reshape(grid.N, grid.M).mean(axis=0)
+    strength = (abs(fit.shapes @ fit.weights) ** 2).sum(axis=1) / (grid.N + 1)
+    adjoint = echoes.conj() / np.tile(fit.noise + strength @ [np.roll(doubt, lag) for lag in lags], grid.N)
+
+    def normal(weights, heard=0):
+        predicted = (weights @ fit.sequences * echoes).sum(axis=0)
+        return (adjoint * (predicted - heard)) @ fit.sequences.T + weights / fit.prior
+
+    diagonal = 1 / fit.prior + (adjoint * echoes).real.sum(axis=1, keepdims=True) / grid.N
+    weights, residual = fit.weights, -normal(fit.weights, slots[1:].ravel())
+    direction, progress = residual / diagonal, np.vdot(residual, residual / diagonal).real
+    for _ in range(4):
+        response = normal(direction)
+        step = progress / np.vdot(direction, response).real
+        weights, residual = weights + step * direction, residual - step * response
+        previous, progress = progress, np.vdot(residual, residual / diagonal).real
+        direction = residual / diagonal + progress / previous * direction
+    return replace(fit, weights=weights, error=(1 / diagonal).sum() / (grid.N + 1))
+
+
+def figures(layout, fit):
+    """The noise for the detector, the SNR, and the spreads in delay and Doppler."""
+    coefficients, rate = fit.shapes @ fit.weights, layout.profile.symbol_rate
+    energies = (abs(coefficients) ** 2).sum(axis=1)
+    delay_variance = np.cov(np.arange(layout.taps), aweights=energies, ddof=0)
+    radians = np.linalg.norm(coefficients @ fit.basis.slope.T) / np.sqrt(energies.sum())
+    snr_db = 10 * np.log10(energies.sum() / (layout.grid.N + 1) / fit.noise)
+    return fit.noise + fit.error, snr_db, np.sqrt(delay_variance) / rate, radians * rate / (2 * np.pi)

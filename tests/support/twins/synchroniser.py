@@ -1,0 +1,103 @@
+"""The preamble search and the alignment, on a whole recording. Frames must lie apart, and off its ends."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from otfsmfic.receive.synchroniser import MAX_OFFSET, matched_filters
+
+THRESHOLD, EACH_CHIRP, HALF_SPAN, PHASES = 17, 6, 8, 32
+
+
+def downconvert(samples, cycles, filters, step):
+    turned = samples * np.exp(-2j * np.pi * cycles * np.arange(samples.size))
+    return np.array([np.correlate(turned, taps)[::step] for taps in filters])
+
+
+def sound(layout, slots):
+    """(N+1, L+1): each slot's look at the taps."""
+    return (slots[:, -layout.taps :] * layout.unturn[:, None]) @ layout.sounding.conj() / layout.taps
+
+
+def search(layout, samples):
+    """Yields each preamble's score, position, offset and inversion."""
+    step, length = layout.profile.samples_per_symbol, layout.chirp.size
+    phases = downconvert(samples, 0, matched_filters(layout.profile, np.arange(step) / step), step)
+    windows = sliding_window_view(phases, length, axis=1)
+    windows = windows - windows.mean(axis=2, keepdims=True)
+    energy = length * (abs(windows) ** 2).sum(axis=2)
+    scores = [(abs(windows @ chirp.conj()) ** 2 / energy).T.ravel() for chirp in (layout.chirp, layout.chirp.conj())]
+
+    reach, echo = round(2 * MAX_OFFSET * length * step) + 1, (layout.taps + 2) * step
+    gap, paired = length * step - reach, []
+    for inverted in (0, 1):
+        other = sliding_window_view(scores[1 - inverted][gap:], 2 * reach + 1).max(axis=1)
+        own = scores[inverted][: other.size]
+        both = length * np.minimum(own + other, THRESHOLD / EACH_CHIRP * np.minimum(own, other))
+        paired += [(both[at], at, inverted) for at in np.flatnonzero(both > THRESHOLD)]
+    peaks = {}
+    for score, at, inverted in sorted(paired, reverse=True):
+        if all(abs(at - other) > echo + length * step + reach for other in peaks):
+            peaks[at] = score, inverted
+    for at, (score, inverted) in sorted(peaks.items()):
+        own = scores[inverted][at - echo : at + echo + 1]
+        other = scores[1 - inverted][at - echo + gap : at + echo + 1 + gap + 2 * reach]
+        shift = np.correlate(other, own).argmax()
+        centre = np.average(np.arange(at - echo, at + echo + 1), weights=np.sqrt(own * other[shift : shift + own.size]))
+        apart = shift - reach
+        yield score, HALF_SPAN * step + centre + apart / 2, apart / (2 * length * step), bool(inverted)
+
+
+def align(layout, stream, position, rough, inverted):
+    """The slots, the position, the offset, the power and the inversion, or None if there is no pilot."""
+    profile, taps, lead = layout.profile, layout.taps, layout.taps + 2
+    step, M, end = profile.samples_per_symbol, profile.M, 2 * layout.chirp.size + layout.grid.frame_length
+    first = round(position) - (lead + HALF_SPAN) * step
+    samples = stream[first : round(position) + (end + HALF_SPAN + 4) * step].astype(complex)
+    samples = (samples - samples.mean()).conj() if inverted else samples - samples.mean()
+
+    def filtered(offset, timings):
+        delays = np.rint(np.array(timings) * PHASES * step) / (PHASES * step)
+        return downconvert(samples, offset / step, matched_filters(profile, delays) / step, step)
+
+    def slots_of(symbols, start):
+        return symbols[start + end - layout.grid.size - M : start + end].reshape(-1, M) / np.sqrt(power)
+
+    phases = filtered(rough, [0, 1 / 3, 2 / 3])
+    power = np.mean(abs(phases) ** 2)
+    timing = np.angle((abs(phases) ** 2).sum(axis=1) @ np.exp(2j * np.pi * np.arange(3) / 3)) / (2 * np.pi)
+    timing = (timing + 1 / 6) % 1 - 1 / 6
+    symbols, centre = phases[round(3 * timing)], (taps - 1) // 2
+
+    shifts = np.arange(centre - taps + 1, centre + 1)
+    off_centre = ((np.arange(taps) - shifts[:, None]) % taps - (taps - 1) / 2) ** 4
+    start = lead - centre
+    start += shifts[(off_centre @ (abs(sound(layout, slots_of(symbols, start))) ** 2).sum(axis=0)).argmin()]
+    looks = sound(layout, slots_of(symbols, start))
+    strength, turn = (abs(looks) ** 2).sum(axis=0), np.vdot(looks[:-1], looks[1:])
+    if abs(turn) <= min(0.6, 3.6 / np.sqrt(taps * profile.N)) * strength.sum():
+        return None
+
+    preamble, rests = np.r_[layout.chirp, layout.chirp.conj()], (np.angle(turn) / (2 * np.pi) + np.arange(-2, 3)) / M
+    turned = preamble.conj() * np.exp(-2j * np.pi * rests[:, None, None] * np.arange(preamble.size))
+    heard = sliding_window_view(symbols, preamble.size)[: 2 * lead - 2] * turned
+    offset = rough + rests[abs(heard.reshape(5, 2 * lead - 2, 2, -1).sum(axis=3)).prod(axis=2).sum(axis=1).argmax()]
+
+    whole, phase = divmod(round(timing * step * PHASES), step * PHASES)
+    slots = slots_of(filtered(offset, [phase / (step * PHASES)])[0], start + whole)
+    tone = np.exp(-2j * np.pi * offset * np.arange(slots.size)).reshape(slots.shape)
+    seen, probe = (layout.quiet.T @ (values[:, -taps:] * layout.unturn[:, None]) for values in (slots, tone))
+    overlap, tone_energy = np.vdot(probe, seen), np.vdot(probe, probe).real
+    noise = (np.vdot(seen, seen).real - abs(overlap) ** 2 / tone_energy) / seen.size
+    slots -= overlap / (tone_energy + noise * slots.size) * tone
+    centroid = np.average(np.arange(taps), weights=strength)
+    return slots, first + (HALF_SPAN + start + timing + centroid) * step, offset, power, inverted
+
+
+def synchronise(layout, samples):
+    busy_until = 0
+    for score, position, offset, inverted in search(layout, samples):
+        if (position > busy_until or score > 1.7 * THRESHOLD) and (
+            frame := align(layout, samples, position, offset, inverted)
+        ):
+            busy_until = position + layout.profile.frame_samples
+            yield frame

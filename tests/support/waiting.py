@@ -1,0 +1,8 @@
+import time
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "there was no progress"
+        time.sleep(0.01)
