@@ -4,13 +4,10 @@ namespace otfs {
 namespace {
 
 std::vector<Complex> mapped(const std::vector<uint8_t>& bits, const Alphabet& alphabet) {
-  const int width = alphabet.bits();
-  std::vector<Complex> symbols(bits.size() / width);
-  for (size_t i = 0; i < symbols.size(); ++i) {
-    int label = 0;
-    for (int b = 0; b < width; ++b) label = label << 1 | bits[i * width + b];
-    symbols[i] = alphabet.points[label];
-  }
+  std::vector<int32_t> labels(bits.size() / alphabet.bits());
+  join_bits(bits.data(), labels.size(), alphabet.bits(), labels.data());
+  std::vector<Complex> symbols(labels.size());
+  for (size_t i = 0; i < labels.size(); ++i) symbols[i] = alphabet.points[labels[i]];
   return symbols;
 }
 

@@ -4,17 +4,30 @@
 namespace otfs {
 namespace {
 
-py::tuple bound_demap(Array<std::complex<float>> mean, Array<float> variance, Array<std::complex<float>> points,
-                      int levels) {
+py::tuple bound_demap(Array<Complex> mean, Array<float> variance, Array<Complex> points, int levels) {
   const Alphabet alphabet = checked_alphabet(points, levels);
   require(mean.size() == variance.size(), "each mean needs a variance");
   Array<int32_t> labels(mean.size());
   Array<float> llr(mean.size() * alphabet.bits());
   {
-    py::gil_scoped_release release;
+    const ReleaseForLongWork release(mean.size() * (levels ? 2 * levels : alphabet.size));
     demap(alphabet, mean.data(), variance.data(), mean.size(), labels.mutable_data(), llr.mutable_data());
   }
   return py::make_tuple(labels, llr);
+}
+
+Array<uint8_t> bound_spell(Array<int32_t> labels, int width) {
+  require(width >= 1 && width <= 10, "a label has 1 to 10 bits");
+  Array<uint8_t> bits(labels.size() * width);
+  spell_labels(labels.data(), labels.size(), width, bits.mutable_data());
+  return bits;
+}
+
+Array<int32_t> bound_join_bits(Array<uint8_t> bits, int width) {
+  require(width >= 1 && width <= 10 && bits.size() % width == 0, "the bits must fill labels of 1 to 10");
+  Array<int32_t> labels(bits.size() / width);
+  require(join_bits(bits.data(), labels.size(), width, labels.mutable_data()), "bits must be 0 or 1");
+  return labels;
 }
 
 py::tuple bound_soft_symbols(Array<float> llr, Array<Complex> points, int levels) {
@@ -29,6 +42,8 @@ py::tuple bound_soft_symbols(Array<float> llr, Array<Complex> points, int levels
 
 const Binding binding([](py::module_& module) {
   module.def("demap", &bound_demap);
+  module.def("spell_labels", &bound_spell);
+  module.def("join_bits", &bound_join_bits);
   module.def("soft_symbols", &bound_soft_symbols);
   module.def("mean_information", [](Array<float> llr) { return mean_information(llr.data(), llr.size()); });
 });

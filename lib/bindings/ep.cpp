@@ -5,9 +5,16 @@
 #include <optional>
 
 #include "alphabet.h"
+#include "kernels/path_detector.h"
+#include "paths.h"
 
 namespace otfs {
 namespace {
+
+py::ssize_t checked_size(int M, int N) {
+  require(M >= 1 && N >= 1 && N <= 4096 && int64_t{M} * N <= 1 << 24, "the grid is empty or too large");
+  return M * N;
+}
 
 class BoundSweeper {
  public:
@@ -75,11 +82,6 @@ class BoundSweeper {
     taps.itemsize() == sizeof(Complex) ? run(Array<Complex>(taps)) : run(Array<std::complex<double>>(taps));
   }
 
-  static py::ssize_t checked_size(int M, int N) {
-    require(M >= 1 && N >= 1 && N <= 4096 && int64_t{M} * N <= 1 << 24, "the grid is empty or too large");
-    return M * N;
-  }
-
   py::ssize_t size_;
   Array<Complex> points_;
   Alphabet alphabet_;
@@ -87,7 +89,64 @@ class BoundSweeper {
   EpSweeper sweeper_;
 };
 
+class BoundPathDetector {
+ public:
+  BoundPathDetector(int M, int N, Array<Complex> points, int levels, float sure, const std::string& name,
+                    int iterations)
+      : size_(checked_size(M, N)),
+        points_(points),
+        alphabet_(checked_alphabet(points_, levels)),
+        detector_(M, N, alphabet_, sure, ep_kind(name), iterations) {}
+
+  // For each tuple of y, paths and noise: None, or its bits, estimates, LLRs, sweeps, convergence and theta.
+  py::list detect(const py::list& given) {
+    struct Frame {
+      Array<Complex> y;
+      BoundPaths paths;
+      double noise_var;
+      Array<uint8_t> bits;
+      Array<Complex> estimates;
+      Array<float> llr;
+    };
+    std::vector<Frame> frames;
+    for (const py::handle& entry : given) {
+      const auto parts = entry.cast<py::tuple>();
+      frames.push_back({Array<Complex>(parts[0]), BoundPaths(parts[1], size_), parts[2].cast<double>(),
+                        Array<uint8_t>(size_ * alphabet_.bits()), Array<Complex>(size_),
+                        Array<float>(size_ * alphabet_.bits())});
+      require(frames.back().y.size() == size_, "y must have M*N values");
+    }
+    std::vector<std::optional<EpRun>> runs;
+    {
+      py::gil_scoped_release release;
+      for (Frame& frame : frames) {
+        const Decisions to = {frame.estimates.mutable_data(), frame.bits.mutable_data(), frame.llr.mutable_data()};
+        runs.push_back(detector_.detect(frame.y.data(), frame.paths.set, frame.noise_var, to));
+      }
+    }
+    py::list results;
+    for (size_t i = 0; i < frames.size(); ++i) {
+      if (const auto& run = runs[i]) {
+        results.append(py::make_tuple(frames[i].bits, frames[i].estimates, frames[i].llr, run->sweeps(),
+                                      run->converged(), run->theta()));
+      } else {
+        results.append(py::none());
+      }
+    }
+    return results;
+  }
+
+ private:
+  py::ssize_t size_;
+  Array<Complex> points_;
+  Alphabet alphabet_;
+  PathDetector detector_;
+};
+
 const Binding binding([](py::module_& module) {
+  py::class_<BoundPathDetector>(module, "PathDetector", py::module_local())
+      .def(py::init<int, int, Array<Complex>, int, float, const std::string&, int>())
+      .def("detect", &BoundPathDetector::detect);
   py::class_<BoundSweeper>(module, "EpSweeper", py::module_local())
       .def(py::init<int, int, Array<Complex>, int, float>())
       .def("load", &BoundSweeper::load)

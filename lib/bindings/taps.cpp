@@ -1,21 +1,18 @@
-#include "kernels/taps.h"
-
-#include "bindings.h"
 #include "kernels/doppler_map.h"
+#include "kernels/samples.h"
+#include "paths.h"
 
 namespace otfs {
 namespace {
 
 template <class Real>
-Array<std::complex<Real>> bound_path_taps(Array<std::complex<double>> weights, Array<double> radians, long start,
-                                          py::ssize_t length) {
-  require(weights.ndim() == 2 && weights.shape(1) == radians.size() && weights.size() < 1 << 24 && length >= 0,
-          "weights must be (taps, paths)");
-  Array<std::complex<Real>> taps({weights.shape(0), length});
+Array<std::complex<Real>> bound_path_taps(const py::tuple& arrays, long period, long start, py::ssize_t length) {
+  const BoundPaths paths(arrays, period);
+  require(length >= 0, "a length cannot be negative");
+  Array<std::complex<Real>> taps({py::ssize_t{paths.set.taps}, length});
   {
-    py::gil_scoped_release release;
-    path_taps(weights.data(), radians.data(), int(weights.shape(0)), int(radians.size()), start, length,
-              taps.mutable_data());
+    const ReleaseForLongWork release(taps.size());
+    path_taps(paths.set, start, length, taps.mutable_data());
   }
   return taps;
 }
@@ -26,10 +23,36 @@ Array<std::complex<float>> bound_convolve(Array<std::complex<float>> taps, Array
   require(spare >= 0, "the stream needs L samples before the first output");
   Array<std::complex<float>> out(taps.shape(1));
   {
-    py::gil_scoped_release release;
+    const ReleaseForLongWork release(taps.size());
     convolve(taps.data(), stream.data() + spare, int(taps.shape(0)), taps.shape(1), out.mutable_data());
   }
   return out;
+}
+
+// Each frame at the end of `stream` through its own paths, with noise of the given powers and phases.
+Array<Complex> bound_fade(const py::list& channels, long period, Array<Complex> stream, Array<float> powers,
+                          Array<float> turns, float noise_var) {
+  require(powers.ndim() == 2 && powers.shape(0) == py::ssize_t(channels.size()) && turns.size() == powers.size(),
+          "each frame needs its paths, and each sample its noise");
+  const long length = powers.shape(1), before = stream.size() - powers.size();
+  std::vector<BoundPaths> frames;
+  for (const py::handle& arrays : channels)
+    require(frames.emplace_back(arrays.cast<py::tuple>(), period).set.taps - 1 <= before,
+            "the stream needs L samples before the first output");
+  Array<Complex> received({powers.shape(0), powers.shape(1)});
+  Complex* out = received.mutable_data();
+  {
+    py::gil_scoped_release release;
+    std::vector<Complex> taps;
+    for (size_t frame = 0, at = 0; frame < frames.size(); ++frame, at += length) {
+      const PathSet& set = frames[frame].set;
+      taps.resize(set.taps * length);
+      path_taps(set, period - length, length, taps.data());
+      convolve(taps.data(), stream.data() + before + at - (set.taps - 1), set.taps, length, out + at);
+      add_polar_noise(powers.data() + at, turns.data() + at, noise_var, length, out + at);
+    }
+  }
+  return received;
 }
 
 Array<float> bound_doppler_map(Array<Complex> taps) {
@@ -44,6 +67,7 @@ const Binding binding([](py::module_& module) {
   module.def("path_taps", &bound_path_taps<double>);
   module.def("path_taps_single", &bound_path_taps<float>);
   module.def("convolve", &bound_convolve);
+  module.def("fade", &bound_fade);
   module.def("doppler_map", &bound_doppler_map);
 });
 

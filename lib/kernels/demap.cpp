@@ -100,6 +100,25 @@ __attribute__((flatten)) void demap(const Alphabet& alphabet, const std::complex
   });
 }
 
+void spell_labels(const int32_t* __restrict labels, long count, int width, uint8_t* __restrict bits) {
+  with_constant<2, 4>(width, [=](auto fixed) {
+    for (long i = 0; i < count; ++i)
+      for (int b = 0; b < fixed; ++b) bits[i * fixed + b] = labels[i] >> (fixed - 1 - b) & 1;
+  });
+}
+
+bool join_bits(const uint8_t* bits, long count, int width, int32_t* labels) {
+  return with_constant<2, 4>(width, [=](auto fixed) {
+    int seen = 0;
+    for (long i = 0; i < count; ++i) {
+      int label = 0;
+      for (int b = 0; b < fixed; ++b) label = label << 1 | bits[i * fixed + b], seen |= bits[i * fixed + b];
+      labels[i] = label;
+    }
+    return seen <= 1;
+  });
+}
+
 void soft_symbols(const Alphabet& alphabet, const float* llr, long count, std::complex<float>* mean, float* variance) {
   const FlushDenormals flush;
   const int bits = alphabet.bits(), parts = alphabet.levels ? 2 : 1, width = bits / parts;

@@ -25,6 +25,10 @@ constexpr int kMaxPoints = 1024;
 void demap(const Alphabet& alphabet, const std::complex<float>* mean, const float* variance, long count,
            int32_t* labels, float* llr);
 
+// Labels of `width` bits to their bits, one to a byte, and back. That gives false if a bit is not 0 or 1.
+void spell_labels(const int32_t* labels, long count, int width, uint8_t* bits);
+bool join_bits(const uint8_t* bits, long count, int width, int32_t* labels);
+
 // Each symbol's mean and variance, if its label bits are independent with these LLRs. All labels have a point.
 void soft_symbols(const Alphabet& alphabet, const float* llr, long count, std::complex<float>* mean, float* variance);
 

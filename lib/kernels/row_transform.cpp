@@ -11,11 +11,6 @@ void set(CVec& to, int lane, int turns, int period, double scale = 1) {
   to.im[lane] = float(scale * std::sin(angle));
 }
 
-template <int Distance>
-struct Partner {
-  static constexpr int from(int lane) { return lane ^ Distance; }
-};
-
 }  // namespace
 
 RowTransform::RowTransform(int size)

@@ -69,6 +69,15 @@ template <int Half>
 struct Zip {
   static constexpr int from(int lane) { return Half * kLanes / 2 + lane / 2 + lane % 2 * kLanes; }
 };
+// Swaps the lanes that are a power of two apart.
+template <int Distance>
+struct Partner {
+  static constexpr int from(int lane) { return lane ^ Distance; }
+};
+// Takes the even lanes of one vector, and the odd lanes of the other.
+struct Alternate {
+  static constexpr int from(int lane) { return lane + lane % 2 * kLanes; }
+};
 // Takes the even (Odd = 0) or odd lanes.
 template <int Odd>
 struct Unzip {

@@ -1,6 +1,5 @@
 #include "taps.h"
 
-#include <algorithm>
 #include <vector>
 
 #include "simd.h"
@@ -8,56 +7,107 @@
 namespace otfs {
 namespace {
 
-constexpr int kRun = 32;       // samples that share one table of phases
-constexpr int kRestart = 128;  // runs after which the phase is set exactly again
+constexpr int kRunBytes = 256;  // of samples that share one table of phases: they stay in registers
+constexpr int kRestart = 128;   // runs after which the phase is set exactly again
 
-}  // namespace
+// A path's share of one tap.
+struct Term {
+  int path;
+  double weight;
+};
+
+// The library's product checks for infinities, which costs more than the product.
+std::complex<double> times(std::complex<double> a, std::complex<double> b) {
+  return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+}
+
+double radians(const PathSet& set, int path) { return 2 * M_PI * set.dopplers[path] / set.period; }
+
+std::complex<double> path_at(const PathSet& set, int path, long time) {
+  return times(set.gains[path], std::polar(1.0, radians(set, path) * (time - set.delays[path] - set.latency)));
+}
 
 template <class Real>
-void path_taps(const std::complex<double>* weights, const double* radians, int count, int paths, long start,
-               long length, std::complex<Real>* taps) {
-  std::vector<std::complex<double>> table(size_t(paths) * kRun), rotated(table.size()), phase(paths), turn(paths);
+void fill_taps(const PathSet& set, long start, long length, std::complex<Real>* taps, long stride) {
+  const int count = set.taps, paths = set.paths;
+  typedef Real Wide __attribute__((vector_size(kVectorBytes), aligned(sizeof(Real)), may_alias));
+  constexpr int kRun = kRunBytes / sizeof(std::complex<Real>), kVectors = kRunBytes / kVectorBytes;
+  const long runs = (length + kRun - 1) / kRun;
+  std::vector<std::complex<Real>> table(size_t(paths) * 2 * kRun);  // [path]: the phases, and j times them
+  std::vector<std::complex<double>> phases(paths * std::min<long>(kRestart, runs)), turns(paths);
+  std::vector<std::vector<Term>> terms(count);
   for (int p = 0; p < paths; ++p) {
-    const std::complex<double> step = std::polar(1.0, radians[p]);
+    const std::complex<double> step = std::polar(1.0, radians(set, p));
     std::complex<double> value = 1;
-    for (int i = 0; i < kRun; ++i, value *= step) {
-      table[p * kRun + i] = value;
-      rotated[p * kRun + i] = {-value.imag(), value.real()};
+    for (int i = 0; i < kRun; ++i, value = times(value, step)) {
+      table[2 * p * kRun + i] = std::complex<Real>(value);
+      table[(2 * p + 1) * kRun + i] = {Real(-value.imag()), Real(value.real())};
     }
-    turn[p] = std::polar(1.0, radians[p] * kRun);
+    turns[p] = std::polar(1.0, radians(set, p) * kRun);
+    for (int l = 0; l < count; ++l)
+      if (set.pulses[l * paths + p] != 0) terms[l].push_back({p, set.pulses[l * paths + p]});
   }
-  for (long at = 0; at < length; at += kRun) {
-    for (int p = 0; p < paths; ++p)
-      phase[p] = at % (kRun * kRestart) ? phase[p] * turn[p] : std::polar(1.0, radians[p] * double(start + at));
-    for (int l = 0; l < count; ++l) {
-      double run[2 * kRun] = {};
-      for (int p = 0; p < paths; ++p) {
-        if (weights[l * paths + p] == 0.0) continue;
-        const std::complex<double> factor = weights[l * paths + p] * phase[p];
-        const double* plain = reinterpret_cast<const double*>(&table[p * kRun]);
-        const double* times_j = reinterpret_cast<const double*>(&rotated[p * kRun]);
-        for (int i = 0; i < 2 * kRun; ++i) run[i] += factor.real() * plain[i] + factor.imag() * times_j[i];
+  for (long first = 0; first < runs; first += kRestart) {
+    const int some = int(std::min<long>(kRestart, runs - first));
+    for (int p = 0; p < paths; ++p) phases[p] = path_at(set, p, start + first * kRun);
+    for (int i = paths; i < some * paths; i += paths)
+      for (int p = 0; p < paths; ++p) phases[i + p] = times(phases[i - paths + p], turns[p]);
+    for (int l = 0; l < count; ++l)
+      for (int run = 0; run < some; ++run) {
+        Wide sums[kVectors] = {};
+        for (const Term& term : terms[l]) {
+          const std::complex<Real> factor(term.weight * phases[run * paths + term.path]);
+          const Wide* plain = reinterpret_cast<const Wide*>(&table[2 * term.path * kRun]);
+#pragma GCC unroll 16
+          for (int v = 0; v < kVectors; ++v)
+            sums[v] = sums[v] + plain[v] * factor.real() + plain[kVectors + v] * factor.imag();
+        }
+        const long at = (first + run) * kRun;
+        std::complex<Real> end[kRun];
+        std::complex<Real>* to = at + kRun <= length ? taps + l * stride + at : end;
+#pragma GCC unroll 16
+        for (int v = 0; v < kVectors; ++v) reinterpret_cast<Wide*>(to)[v] = sums[v];
+        if (to == end) std::copy_n(end, length - at, taps + l * stride + at);
       }
-      std::copy_n(run, 2 * std::min<long>(kRun, length - at), reinterpret_cast<Real*>(taps + l * length + at));
-    }
   }
 }
 
-template void path_taps(const std::complex<double>*, const double*, int, int, long, long, std::complex<float>*);
-template void path_taps(const std::complex<double>*, const double*, int, int, long, long, std::complex<double>*);
+}  // namespace
+
+// The runs count from time 0, so that a frame's taps round the same with its prefix as without.
+template <class Real>
+void path_taps(const PathSet& set, long start, long length, std::complex<Real>* taps) {
+  const long early = std::clamp(-start, 0L, length);
+  if (early) fill_taps(set, start, early, taps, length);
+  fill_taps(set, start + early, length - early, taps + early, length);
+  for (int l = 1; set.cyclic_phase && l < set.taps; ++l)
+    for (long t = start + early; t < std::min<long>(l, start + length); ++t) {
+      const long later = t + (l - t + set.period - 1) / set.period * set.period;
+      std::complex<double> tap = 0;
+      for (int p = 0; p < set.paths; ++p)
+        if (const double pulse = set.pulses[l * set.paths + p]) tap += pulse * path_at(set, p, later);
+      taps[l * length + t - start] = std::complex<Real>(tap);
+    }
+}
+
+template void path_taps(const PathSet&, long, long, std::complex<float>*);
+template void path_taps(const PathSet&, long, long, std::complex<double>*);
 
 void convolve(const std::complex<float>* taps, const std::complex<float>* stream, int count, long length,
               std::complex<float>* out) {
   const FlushDenormals flush;
-  std::fill_n(out, length, 0.f);
-  float* __restrict to = reinterpret_cast<float*>(out);
-  for (int l = 0; l < count; ++l) {
-    const float* __restrict h = reinterpret_cast<const float*>(taps + l * length);
-    const float* __restrict x = reinterpret_cast<const float*>(stream + count - 1 - l);
-    for (long i = 0; i < 2 * length; i += 2) {
-      to[i] += h[i] * x[i] - h[i + 1] * x[i + 1];
-      to[i + 1] += h[i] * x[i + 1] + h[i + 1] * x[i];
+  const float *h = reinterpret_cast<const float*>(taps), *x = reinterpret_cast<const float*>(stream + count - 1);
+  for (long i = 0; i < 2 * length; i += kLanes) {
+    const long left = 2 * length - i;
+    Vec straight = {}, crossed = {};  // by lane: (re*re, im*im), and (re*im, im*re)
+    for (int l = 0; l < count; ++l) {
+      const Vec tap = load(h + 2 * l * length + i, left), sample = load(x + i - 2 * l, left);
+      straight += tap * sample;
+      crossed += tap * shuffle<Partner<1>>(sample, sample);
     }
+    const Vec re = straight - shuffle<Partner<1>>(straight, straight),
+              im = crossed + shuffle<Partner<1>>(crossed, crossed);
+    store(reinterpret_cast<float*>(out) + i, shuffle<Alternate>(re, im), left);
   }
 }
 

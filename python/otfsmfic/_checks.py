@@ -9,6 +9,10 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from otfsmfic import _native
+
+_COMPLEX = (np.dtype(np.complex64), np.dtype(np.complex128))
+
 
 def _folded(name: str) -> str:
     return re.sub(r"[\s_\-\u2010-\u2015]", "", name).casefold()
@@ -40,6 +44,8 @@ def integer(value: object, what: str, low: int, high: int) -> int:
 
 def real(value: object, what: str, low: float = -math.inf, high: float = math.inf) -> float:
     """``value`` as a finite float from ``low`` to ``high``."""
+    if type(value) is float and low <= value <= high and abs(value) < 1e308:  # spares each frame the slow checks
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
@@ -55,6 +61,8 @@ def real(value: object, what: str, low: float = -math.inf, high: float = math.in
 
 def complex_array(values: ArrayLike, what: str) -> np.ndarray:
     """``values`` as a complex array. Single precision stays single."""
+    if type(values) is np.ndarray and values.dtype in _COMPLEX:
+        return values
     try:
         array = np.asarray(values)
     except ValueError:
@@ -67,12 +75,11 @@ def complex_array(values: ArrayLike, what: str) -> np.ndarray:
 
 def mean_power(values: np.ndarray, what: str) -> float:
     """The mean of ``abs(values)**2``, which also proves in one pass that all values are finite."""
-    power = float(np.vdot(values, values).real)
+    power = _native.kernels.energy(values)
     if not 1e-25 < power < math.inf:  # single precision may have left its range
         if not np.isfinite(values).all():
             raise ValueError(f"{what} contains NaN or infinite values")
-        wide = values.astype(np.complex128)
-        power = float(np.vdot(wide, wide).real)
+        power = _native.kernels.energy(values.astype(np.complex128))
         if not math.isfinite(power):
             raise ValueError(f"{what} contains values too large to square")
     return power / max(values.size, 1)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import otfsmfic as otfs
 from support.flowgraphs import blocks, gr, otfsmfic, pmt, run_chain, wait_until
-from support.frames import random_frame
+from support.frames import random_frame, received
 
 GRID = otfs.Grid(12, 5, 4)
 MODEL = otfs.ChannelModel(paths=4)
@@ -120,6 +120,28 @@ def test_bad_frames_are_counted_and_dropped(rng, caplog):
     sink = run_chain(blocks.vector_source_c(stream, tags=tags[:1] + tags[2:]), detector, blocks.vector_sink_b())
     assert (detector.frames, detector.dropped) == (2, 6) and "no otfs_channel tag" in caplog.text
     assert_allclose(otfs.Constellation("qpsk").map(sink.data()), np.tile(x, 2))
+
+
+def test_odd_frames_in_a_batch_are_treated_as_they_are_alone(rng):
+    paths, detector = MODEL.draw(GRID, 1), otfs.Detector("ep-mfic", GRID, "qpsk")
+    y = received(otfs.Constellation("qpsk").map(rng.integers(0, 2, 120)), paths.taps(GRID), GRID).astype(np.complex64)
+    scales = [1, 1e-15, np.nan, 1e15, 0, 1]
+    channels = [paths._with(paths.gains * scale, paths.dopplers) for scale in scales]
+    tags = [otfsmfic.channel_tag(60 * n, channel, 0) for n, channel in enumerate(channels)]
+    source = blocks.vector_source_c(np.concatenate([y * np.float32(scale) for scale in scales]), tags=tags)
+    sink = run_chain(source, block := otfsmfic.detector("ep-mfic", GRID, "qpsk"), blocks.vector_sink_b())
+    good, blank = (detector.detect(y * scale, paths.taps(GRID) * scale, 0).bits for scale in (1, 0))
+    assert_array_equal(sink.data(), np.concatenate([good, good, good, blank, good]))
+    assert (block.frames, block.dropped) == (5, 1)
+
+
+def test_a_frame_of_bad_bits_costs_only_itself():
+    bits = np.zeros((5, 120), int)
+    bits[2, 7] = 2
+    modulator = otfsmfic.modulator(GRID, "qpsk")
+    tags = run_chain(blocks.vector_source_b(bits.ravel().tolist()), modulator, blocks.vector_sink_c()).tags()
+    assert [(tag.offset, pmt.to_long(tag.value)) for tag in tags] == [(0, 0), (64, 1), (128, 3), (192, 4)]
+    assert modulator.dropped == 1
 
 
 @pytest.mark.parametrize(("cut", "lost"), [((70, 80), 1), ((120, 140), 2), ((64, 192), 2), ((100, 164), 2)])

@@ -1,14 +1,16 @@
 import gc
+import itertools
 import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import otfsmfic as otfs
-from support.air import FRAME, noisy, one_frame_packets
+from support.air import FRAME, faded, noisy, one_frame_packets, wrapping_lmmse
 from support.flowgraphs import blocks, gr, otfsmfic, pmt, run_chain, trials, wait_until
 
 
@@ -176,6 +178,45 @@ def test_a_stage_can_be_swapped(tags_pass):
     assert (trials.stored_packets(store), decoder.dropped) == ((packets, 0) if tags_pass else ([], 3))
 
 
+def test_the_stages_give_what_the_receiver_gives():
+    samples, reference = noisy(faded(one_frame_packets(40)[1]), 9), otfs.Receiver()
+    expected = reference.receive(samples)
+    top, store, decoder = gr.top_block(), blocks.message_debug(), otfsmfic.decoder()
+    sync, estimator, detector = otfsmfic.synchroniser(), otfsmfic.estimator(), otfsmfic.frame_detector()
+    top.connect(blocks.vector_source_c(samples), sync, estimator, detector, (decoder, 2))
+    top.connect((estimator, 1), (detector, 1), (decoder, 3))
+    top.connect(sync, decoder), top.connect((estimator, 1), (decoder, 1))
+    top.msg_connect(decoder, "report", store, "store")
+    top.run()
+    reports = [pmt.to_python(store.get_message(n)) for n in range(store.num_messages())]
+    assert any(frame.refinements for frame in expected)
+    for report, frame in zip(reports, expected, strict=True):
+        assert {key: report[key] for key in frame.figures()} == pytest.approx(frame.figures(), abs=1e-3, nan_ok=True)
+        assert_allclose(report["delay_doppler"], frame.delay_doppler.ravel(), atol=1e-6)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_a_long_stream_comes_out_whole_and_in_order(threads):
+    packets, samples = one_frame_packets(300)
+    receiver, stores = receive(samples, threads=threads)
+    assert trials.stored_packets(stores["pdus"]) == packets and receiver.counters.samples == samples.size
+
+
+def test_a_detector_that_raises_costs_only_its_frame(caplog):
+    (packets, samples), calls = one_frame_packets(5), itertools.count(-2)
+    receiver, stores = receive(samples, detector=wrapping_lmmse(lambda: 1 / next(calls)))
+    assert trials.stored_packets(stores["pdus"]) == packets[:2] + packets[3:]
+    assert receiver.dropped == 1 and "division by zero" in caplog.text
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_only_a_live_receiver_sheds(live):
+    """Eight frames take it longer than the lag that is allowed."""
+    receiver, stores = receive(one_frame_packets(12)[1], detector=wrapping_lmmse(lambda: time.sleep(0.04)), live=live)
+    counters, last = receiver.counters, pmt.to_python(stores["report"].get_message(0))
+    assert (counters.frames_shed > 0, counters.frames_shed + counters.packets) == (live, 12) and "frames_shed" in last
+
+
 def test_ctrl_c_ends_a_run_with_the_file_flushed(tmp_path):
     script = """if True:
         from gnuradio import blocks, gr, otfsmfic
@@ -207,3 +248,4 @@ def test_locks_restarts_and_setters_while_running():
             top.lock(), top.unlock()
         top.stop(), top.wait()
     assert receiver.counters.coded_errors == receiver.counters.bad_headers == 0
+    assert receiver.counters.samples >= receiver.counters.frames_good * FRAME

@@ -1,6 +1,7 @@
 """The commands that need GNU Radio. Radios are stand-ins: no device is opened or searched for."""
 
 import os
+import socket
 import subprocess
 from pathlib import Path
 from types import SimpleNamespace
@@ -8,6 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from otfsmfic.receive import pipeline
 from support.air import command, run_command
 from support.flowgraphs import blocks
 from support.network import free_port
@@ -42,6 +44,15 @@ def test_a_megabyte_crosses_zeromq_between_two_processes(tmp_path, rng):
         finally:
             sender.kill()
     assert (tmp_path / "copy").read_bytes() == data
+
+
+@pytest.mark.parametrize(("flags", "live"), [([], True), (["--no-live"], False)])
+def test_a_device_is_received_live_unless_told_otherwise(flags, live, cli, monkeypatch):
+    pacers, pacer = [], pipeline.Pacer
+    monkeypatch.setattr(pipeline, "Pacer", lambda rate: pacers.append(rate) or pacer(rate))
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        assert cli("rx", "--device", f"zmq:tcp://127.0.0.1:{silent.getsockname()[1]}", "--timeout", 0, *flags)[0] == 1
+    assert pacers == [1.92e6] * live
 
 
 class StandIn:

@@ -12,6 +12,15 @@ from support.air import FRAME, command, noisy, run_command
 
 DATA = np.random.default_rng(0).bytes(12_000)
 PACKET = 3866
+SLOW_DETECTOR = """
+import time, otfsmfic
+class Slow:
+    def __init__(self, grid, constellation, iterations):
+        self.inner = otfsmfic.Detector("lmmse", grid, constellation)
+    def detect(self, *frame):
+        time.sleep(0.03)
+        return self.inner.detect(*frame).estimates, 0.01
+"""
 
 
 @pytest.fixture
@@ -87,6 +96,16 @@ def test_the_pattern_gives_ber(cli):
     assert cli("rx", "air.cf32")[0] == 1
 
 
+def test_live_sheds_and_says_so_once(sent):
+    Path("slow.py").write_text(SLOW_DETECTOR)
+    options = ["rx", "air.cf32", "-o", "copy", "--detector", "slow.py:Slow", "--json"]
+    patient, live = (run_command(*options, *more, text=True) for more in (["--threads", 4], ["--live"]))
+    assert patient.returncode == 0 and json.loads(patient.stdout)["counters"]["frames_shed"] == 0
+    shed = json.loads(live.stdout)["counters"]["frames_shed"]
+    assert live.returncode == 1 and shed > 0
+    assert live.stderr.count("shedding") == 1 and f"{shed} frames shed" in live.stderr
+
+
 def test_annotations_replace_only_our_own(cli, sent):
     sigmf = pytest.importorskip("sigmf")
     cli("tx", "file", "-o", "a.sigmf-data", "--sample-rate", 3.84e6)
@@ -114,6 +133,7 @@ def test_annotations_replace_only_our_own(cli, sent):
         (["rx", "air.cf32", "-o", "air.cf32"], "named twice"),
         (["rx", "air.cf32", "-o", "missing/copy"], "cannot be written"),
         (["rx", "air.cf32", "--annotate"], "SigMF"),
+        (["rx", "air.cf32", "--threads", "0"], "threads must be"),
         (["rx", "air.cf32", "-o", "-", "--json"], "both"),
     ],
 )

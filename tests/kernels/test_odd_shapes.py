@@ -12,6 +12,7 @@ from otfsmfic import _native
 from otfsmfic.air.coding.header import CODE_RATES, MODULATIONS, Header
 from otfsmfic.air.layout import layout_of
 from otfsmfic.air.transmitter import Shaper
+from otfsmfic.detect.batch import BatchDetector
 from otfsmfic.receive.decoder import FrameDecoder
 from otfsmfic.receive.doppler_basis import native_bases
 from otfsmfic.receive.estimator import Estimator
@@ -38,6 +39,22 @@ def test_any_shape_gives_finite_results(name, rng):
         result = detector.detect(y, taps, noise_var, known=(known, x[known]))
         assert all(np.isfinite(values).all() for values in (result.llr, result.estimates, result.variance))
         assert np.allclose(result.symbols[known], x[known])
+
+
+@pytest.mark.filterwarnings("ignore:the prefix")
+@pytest.mark.parametrize("name", ["ep-mfic", "lmmse"])
+def test_batches_equal_single_frames_at_any_shape(name, rng):
+    for M, N, L in CORNERS + rng.integers((1, 1, 0), (12, 20, 14), (ROUNDS, 3)).tolist():
+        grid, cyclic = otfs.Grid(M, N, int(rng.integers(20))), bool(rng.integers(2))
+        model, sent = otfs.ChannelModel(paths=L + 1), gaussian(rng, 3, grid.frame_length)
+        at_once, singly = (otfs.Channel(grid, model, 15, seed=1, hold=2, cyclic_phase=cyclic) for _ in range(2))
+        received, truths = at_once._apply_all(sent)
+        detector = otfs.Detector(name, grid, rng.choice(["bpsk", "64qam"]), 3)
+        frames, channels = otfs.demodulate(received, grid), [(paths, 0.03, cyclic) for paths in truths]
+        for index, result in enumerate(BatchDetector(detector).detect(frames, channels)):
+            assert np.array_equal(singly.apply(sent[index]), received[index])
+            expected = detector.detect(frames[index], singly.taps, 0.03)
+            assert all(np.array_equal(value, getattr(expected, field)) for field, value in result._asdict().items())
 
 
 def test_a_receiver_takes_any_samples(rng):
@@ -109,6 +126,11 @@ def test_bindings_refuse_arrays_that_do_not_fit(rng):
         lambda: kernels.EpSweeper(2, 2, *points, 0.99).load(z[0], z, 1.0, None, None),
         lambda: kernels.convolve(z, z[0]),
         lambda: kernels.doppler_map(z[0]),
+        lambda: kernels.path_taps((z.real, z[0], z[0].real, z[:, 0].real, 0, False), 4, 0, 4),
+        lambda: kernels.fade([otfs.Paths(1, 3, 0)._arrays(False)], 8, z[0], z.real[:1], z.real[:1], 1),
+        lambda: kernels.PathDetector(2, 2, *points, 0.99, "ep", 1).detect([(z, otfs.Paths(1, 3, 0)._arrays(False), 1)]),
+        lambda: kernels.polar_noise(z.real, z[0].real, 1),
+        lambda: kernels.join_bits([0, 2], 2),
         lambda: kernels.soft_symbols(np.ones(3), *points),
         lambda: kernels.Resampler(0, 1, np.ones(3)),
         lambda: kernels.read_header(b"short"),

@@ -91,13 +91,32 @@ def test_inverse_iteration(size, width, rng):
 
 @pytest.mark.parametrize("length", [0, 1, 45, 5000])
 def test_taps(length, rng):
-    kernels, weights, radians = _native.kernels, gaussian(rng, 4, 3), rng.normal(size=3)
-    taps = weights @ np.exp(1j * radians[:, None] * np.arange(-7, length - 7))
-    assert_allclose(kernels.path_taps(weights, radians, -7, length), taps, atol=1e-9)
-    assert_allclose(kernels.path_taps_single(weights, radians, -7, length), taps, atol=1e-5)
+    kernels, pulses, gains = _native.kernels, rng.normal(size=(4, 3)) * np.tri(4, 3), gaussian(rng, 3)
+    delays, dopplers = rng.normal(size=(2, 3))
+    times, paths = np.arange(-7, length - 7) - delays[:, None] - 2, (pulses, gains, delays, dopplers, 2, False)
+    taps = pulses * gains @ np.exp(2j * np.pi * dopplers[:, None] * times / 9)
+    assert_allclose(kernels.path_taps(paths, 9, -7, length), taps, atol=1e-9)
+    assert_allclose(kernels.path_taps_single(paths, 9, -7, length), taps, atol=1e-5)
     stream = gaussian(rng, length + 5)
     echoes = [stream[5 - lag : stream.size - lag] for lag in range(4)]
     assert_allclose(kernels.convolve(taps, stream), (taps * echoes).sum(axis=0), atol=1e-5)
+
+
+@pytest.mark.parametrize("count", [0, 1, 16, 1001])
+def test_energy_and_noise(count, rng):
+    values, (powers, turns) = gaussian(rng, count, 2), rng.random((2, count), np.float32)
+    for array in (values, values.astype(np.complex64), values[:, 0], values.real):
+        assert _native.kernels.energy(array) == pytest.approx(np.sum(abs(array) ** 2), rel=1e-5)
+    expected = np.sqrt(3 * powers) * np.exp(2j * np.pi * turns.astype(float))
+    assert_allclose(_native.kernels.polar_noise(powers, turns, 3), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("width", range(1, 11))
+def test_labels_and_their_bits(width, rng):
+    labels = rng.integers(0, 2**width, 77)
+    bits = _native.kernels.spell_labels(labels, width)
+    assert_array_equal(bits, (labels[:, None] >> np.arange(width)[::-1] & 1).ravel())
+    assert_array_equal(_native.kernels.join_bits(bits, width), labels)
 
 
 @pytest.mark.parametrize("points", ["bpsk", "qpsk", "16qam", "256qam", PSK8], ids=len)

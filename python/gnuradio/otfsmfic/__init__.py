@@ -1,9 +1,10 @@
 """OTFS blocks for GNU Radio. The names exported here are the public API; every submodule is private."""
 
 from gnuradio.otfsmfic._ber_meter import ber_meter
+from gnuradio.otfsmfic._channel_tags import channel_tag
 from gnuradio.otfsmfic._dashboard import dashboard
-from gnuradio.otfsmfic._link import channel, demodulator, detector, modulator
-from gnuradio.otfsmfic._messages import channel_tag
+from gnuradio.otfsmfic._detector import detector
+from gnuradio.otfsmfic._link import channel, demodulator, modulator
 from gnuradio.otfsmfic._receiver import receiver
 from gnuradio.otfsmfic._receiver_stages import decoder, estimator, frame_detector, synchroniser
 from gnuradio.otfsmfic._transmitter import framer, shaper, transmitter

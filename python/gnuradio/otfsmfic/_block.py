@@ -17,7 +17,7 @@ _log = logging.getLogger("otfsmfic")
 _CALLERS = 5
 # Room for several frames, so that a block that is behind catches up in a few long calls.
 _VECTOR_BYTES_IN_FLIGHT = 1 << 24
-_ITEMS_IN_FLIGHT = 1 << 16
+_BYTES_IN_FLIGHT = 1 << 19
 
 
 @cache
@@ -60,6 +60,8 @@ class Block(gr.basic_block):
         signature = gr.py_io_signature(len(outputs) - optional_outputs, len(outputs), list(outputs))
         super().__init__(f"otfs_{type(self).__name__}", list(inputs), signature)
         self.set_tag_propagation_policy(gr.TPP_DONT)
+        if not outputs:  # or the scheduler calls forecast some 20 times whenever it finds too little input
+            self.set_max_noutput_items(1)
         self.dropped = 0
         self._enlarged = [(self.gateway, port) for port in range(len(outputs))]
         self._running = False
@@ -71,7 +73,7 @@ class Block(gr.basic_block):
                 )
                 self.set_min_output_buffer(port, -(-least // unit) * unit)
             else:
-                self.set_min_output_buffer(port, _ITEMS_IN_FLIGHT)
+                self.set_min_output_buffer(port, _BYTES_IN_FLIGHT // item.itemsize)
 
     def to_basic_block(self) -> Any:
         _live_as_long_as_caller(self)

@@ -8,9 +8,6 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-import otfsmfic as otfs
-from otfsmfic._checks import complex_array, real
-
 symbol = cache(pmt.intern)  # for our own fixed names: a symbol is never freed
 
 FRAME = "otfs_frame"
@@ -29,11 +26,11 @@ _READERS: dict[type, Callable[[Any], Any]] = {
     bytes: lambda value: b"" if pmt.is_null(value) else bytes(pmt.u8vector_elements(value)),
 }
 _VECTORS = {
-    "uint8": pmt.init_u8vector,
-    "float32": pmt.init_f32vector,
-    "float64": pmt.init_f64vector,
-    "complex64": pmt.init_c32vector,
-    "complex128": pmt.init_c64vector,
+    np.dtype(np.uint8): pmt.init_u8vector,
+    np.dtype(np.float32): pmt.init_f32vector,
+    np.dtype(np.float64): pmt.init_f64vector,
+    np.dtype(np.complex64): pmt.init_c32vector,
+    np.dtype(np.complex128): pmt.init_c64vector,
 }
 
 
@@ -42,7 +39,7 @@ def to_pmt(value: Any) -> Any:
     if convert := _SCALARS.get(type(value)):
         return convert(value)
     if isinstance(value, np.ndarray):
-        return _VECTORS[value.dtype.name](value.size, value.ravel().tolist())
+        return _VECTORS[value.dtype](value.size, value.ravel().tolist())
     if isinstance(value, bytes):
         return pmt.init_u8vector(len(value), list(value))
     if isinstance(value, Mapping):
@@ -74,40 +71,6 @@ def read_fields(value: Any, kinds: Mapping[str, type]) -> dict[str, Any]:
         except (ValueError, RuntimeError, TypeError):
             raise ValueError(f"a tag has no {kind.__name__} named {key}") from None
     return fields
-
-
-def channel_value(channel: otfs.Paths | np.ndarray, noise_var: float, cyclic_phase: bool) -> Any:
-    fields: dict[str, Any] = {"noise_var": real(noise_var, "noise_var", low=0)}
-    if isinstance(channel, otfs.Paths):
-        paths = {"gains": channel.gains, "delays": channel.delays, "dopplers": channel.dopplers}
-        return to_pmt(fields | paths | {"cyclic_phase": bool(cyclic_phase)})
-    return to_pmt(fields | {"taps": complex_array(channel, "taps")})
-
-
-def channel_tag(offset: int, channel: otfs.Paths | np.ndarray, noise_var: float, cyclic_phase: bool = False) -> Any:
-    """The tag that tells the detector about the frame starting at ``offset``: its paths, or its taps."""
-    tag = gr.tag_t()
-    tag.offset, tag.key, tag.value = (
-        int(offset),
-        symbol(CHANNEL),
-        channel_value(channel, noise_var, cyclic_phase),
-    )
-    return tag
-
-
-def read_channel(value: Any, grid: otfs.Grid) -> tuple[np.ndarray, float]:
-    """The taps and the noise variance in a channel tag."""
-    fields = from_dict(value)
-    try:
-        if "taps" not in fields:
-            paths = otfs.Paths(fields["gains"], fields["delays"], fields["dopplers"])
-            return paths._taps(grid, bool(fields.get("cyclic_phase"))), fields["noise_var"]
-        taps = complex_array(fields["taps"], "taps")
-        if taps.size % grid.size:
-            raise ValueError(f"the {CHANNEL} tag has {taps.size} taps, which is no multiple of M*N = {grid.size}")
-        return taps.reshape(-1, grid.size), fields["noise_var"]
-    except KeyError as error:
-        raise ValueError(f"the {CHANNEL} tag has no {error}") from None
 
 
 class Port:

@@ -122,7 +122,7 @@ class shaper(BufferedBlock):
             if self._length_tag is not None:
                 tags.append((0, self._length_tag, pmt.from_long(self._left_in_burst * self._samples)))
         self._left_in_burst -= 1
-        return tags if self._left_in_burst else [*tags, (1, symbol("tx_eob"), pmt.PMT_T)]
+        return tags if self._left_in_burst else [*tags, (self._samples - 1, symbol("tx_eob"), pmt.PMT_T)]
 
 
 class transmitter(Hierarchy):

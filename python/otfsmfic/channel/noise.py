@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from otfsmfic import _native
 from otfsmfic._checks import real
 
 
@@ -12,10 +13,14 @@ def noise_variance(snr_db: float) -> float:
     return 0.0 if snr_db == math.inf else 10 ** (-real(snr_db, "snr_db", -100, 1000) / 10)
 
 
+def draw_polar(rng: np.random.Generator, powers: np.ndarray, turns: np.ndarray) -> None:
+    """Fills two float32 arrays. A power and a phase are quicker to draw than two normal values."""
+    rng.standard_exponential(dtype=np.float32, out=powers)
+    rng.random(dtype=np.float32, out=turns)
+
+
 def complex_noise(rng: np.random.Generator, count: int, variance: float = 1.0) -> np.ndarray:
-    """``(count,)`` complex64. A power and a phase are quicker to draw than two normal values."""
-    size = np.sqrt(rng.standard_exponential(count, np.float32) * np.float32(variance))
-    angle = rng.random(count, np.float32) * np.float32(math.tau)
-    noise = np.empty(count, np.complex64)
-    noise.real, noise.imag = size * np.cos(angle), size * np.sin(angle)
-    return noise
+    """``(count,)`` complex64."""
+    powers, turns = np.empty(count, np.float32), np.empty(count, np.float32)
+    draw_polar(rng, powers, turns)
+    return _native.kernels.polar_noise(powers, turns, variance)

@@ -42,13 +42,6 @@ def _interpolation(packed_delays: bytes) -> tuple[np.ndarray, int]:
     return pulses / np.linalg.norm(pulses, axis=0), latency
 
 
-@lru_cache(maxsize=16)
-def _wrapped(count: int, size: int) -> list[tuple[int, np.ndarray]]:
-    """Where ``t - l`` is negative, the letter's phase is that of whole frames later: how much later, and where."""
-    frames_back = -((np.arange(min(count - 1, size)) - np.arange(count)[:, None]) // size)
-    return [(frames * size, frames_back == frames) for frames in range(1, frames_back.max(initial=0) + 1)]
-
-
 class Paths:
     """Complex ``gains``, ``delays`` in samples and ``dopplers`` in bins, one of each for every path.
 
@@ -72,6 +65,10 @@ class Paths:
         vars(paths).update(vars(self), gains=gains, dopplers=dopplers)
         return paths
 
+    def _arrays(self, cyclic_phase: bool) -> tuple[object, ...]:
+        """How the kernels take paths."""
+        return self._pulses, self.gains, self.delays, self.dopplers, self.latency, bool(cyclic_phase)
+
     def __repr__(self) -> str:
         return f"Paths({self.gains.tolist()}, {self.delays.tolist()}, {self.dopplers.tolist()})"
 
@@ -83,14 +80,8 @@ class Paths:
         """
         return self._taps(checked_grid(grid), cyclic_phase, single=False)
 
-    def _taps(self, grid: Grid, cyclic_phase: bool, prefix: int = 0, single: bool = True) -> np.ndarray:
-        """The same, starting ``prefix`` samples earlier, and by default in single precision."""
+    def _taps(self, grid: Grid, cyclic_phase: bool, single: bool = True) -> np.ndarray:
+        """The same, by default in single precision."""
         check_size(len(self._pulses), grid)
-        radians = self.dopplers * (2 * np.pi / grid.size)
-        weights = self._pulses * (self.gains * np.exp(-1j * radians * (self.delays + self.latency)))
         kernel = _native.kernels.path_taps_single if single else _native.kernels.path_taps
-        taps = kernel(weights, radians, -prefix, prefix + grid.size)
-        for start, where in _wrapped(len(taps), grid.size) if cyclic_phase else ():
-            early = where.shape[1]
-            np.copyto(taps[:, prefix : prefix + early], kernel(weights, radians, start, early), where=where)
-        return taps
+        return kernel(self._arrays(cyclic_phase), grid.size, 0, grid.size)

@@ -5,11 +5,12 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
+from otfsmfic import _native
 from otfsmfic._checks import complex_array, integer
 from otfsmfic.channel.models import ChannelModel
-from otfsmfic.channel.noise import complex_noise, noise_variance
+from otfsmfic.channel.noise import draw_polar, noise_variance
 from otfsmfic.channel.paths import Paths
-from otfsmfic.channel.taps import MAX_DELAY, check_size, convolve
+from otfsmfic.channel.taps import MAX_DELAY, check_size
 from otfsmfic.waveform.grid import Grid, checked_grid
 
 
@@ -37,6 +38,7 @@ class Channel:
         self._path_rng, self._noise_rng = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(2))
         self._history = np.zeros(MAX_DELAY, np.complex64)
         self._warned = False
+        self._taps: np.ndarray | None = None
         self.snr_db = snr_db
         self.model = model
 
@@ -66,20 +68,34 @@ class Channel:
         self.noise_var: float = noise_variance(snr_db)
         self._snr_db = snr_db
 
+    @property
+    def taps(self) -> np.ndarray:
+        """Those of the last frame, ``(L+1, M*N)``."""
+        if self._taps is None:
+            self._taps = self.paths._taps(self.grid, self.cyclic_phase)
+        return self._taps
+
     def _use(self, paths: Paths) -> None:
-        self._air_taps = paths._taps(self.grid, self.cyclic_phase, self.grid.cp)
-        #: The truth of the last frame: its paths, and their taps ``(L+1, M*N)``.
-        self.paths, self.taps = paths, self._air_taps[:, self.grid.cp :]
-        self._age = 0
+        #: The truth of the last frame.
+        self.paths, self._age = paths, 0
+        self._taps = None
 
     def apply(self, samples: ArrayLike) -> np.ndarray:
         """One frame ``(cp + M*N,)`` as received, in single precision."""
         frame = complex_array(samples, "samples")
         if frame.shape != (self.grid.frame_length,):
             raise ValueError(f"samples must have the shape (cp + M*N = {self.grid.frame_length},), not {frame.shape}")
-        if self._hold and self._age >= self._hold and isinstance(self._model, ChannelModel):
-            self._use(self._model.draw(self.grid, self._path_rng))
-        self._age += 1
-        stream = np.concatenate([self._history, frame], dtype=np.complex64)
-        self._history = stream[-MAX_DELAY:]
-        return convolve(self._air_taps, stream) + complex_noise(self._noise_rng, frame.size, self.noise_var)
+        return self._apply_all(frame[None])[0][0]
+
+    def _apply_all(self, frames: np.ndarray) -> tuple[np.ndarray, list[Paths]]:
+        """``(count, cp + M*N)`` as received, and each frame's paths."""
+        truths, (powers, turns) = [], np.empty((2, *frames.shape), np.float32)
+        for index in range(len(frames)):
+            if self._hold and self._age >= self._hold and isinstance(self._model, ChannelModel):
+                self._use(self._model.draw(self.grid, self._path_rng))
+            self._age += 1
+            truths.append(self.paths)
+            draw_polar(self._noise_rng, powers[index], turns[index])
+        stream = np.concatenate([self._history, frames.ravel()], dtype=np.complex64)
+        self._history, arrays = stream[-MAX_DELAY:], [paths._arrays(self.cyclic_phase) for paths in truths]
+        return _native.kernels.fade(arrays, self.grid.size, stream, powers, turns, self.noise_var), truths

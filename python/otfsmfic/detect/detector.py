@@ -63,9 +63,9 @@ class Detector:
         self.grid = checked_grid(grid)
         self.constellation = Constellation(constellation)
         self.iterations = integer(iterations, "iterations", 1, MAX_ITERATIONS)
-        backward = choose(direction, ("forward", "backward"), "direction") == "backward"
+        self._backward = choose(direction, ("forward", "backward"), "direction") == "backward"
         self._trace = bool(trace)
-        setup = Setup(grid, self.constellation, self.iterations, backward, self._trace)
+        setup = Setup(grid, self.constellation, self.iterations, self._backward, self._trace)
         self._engine: Engine
         if self.name in ENGINES:
             self._engine = ENGINES[self.name](setup)

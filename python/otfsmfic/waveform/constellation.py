@@ -70,9 +70,7 @@ class Constellation:
         self.points: np.ndarray = values if abs(energy - 1) < 1e-12 else values / math.sqrt(energy)
         self.points.flags.writeable = False
         self.bits_per_symbol: int = (values.size - 1).bit_length()
-        shifts = np.arange(self.bits_per_symbol)[::-1]
-        self._weights = (1 << shifts).astype(np.float32)
-        self._label_bits = (np.arange(values.size)[:, None] >> shifts & 1).astype(np.uint8)
+        self._label_bits = self._bits_of(np.arange(values.size)).reshape(values.size, -1)
         # How the kernels take a constellation.
         self._alphabet = (self.points.astype(np.complex64), _square_levels(self.points))
 
@@ -84,12 +82,12 @@ class Constellation:
         array = np.atleast_1d(bits)
         if array.shape[-1] % self.bits_per_symbol:
             raise ValueError(f"{array.shape[-1]} bits do not fill symbols of {self.bits_per_symbol} bits")
-        if ((array != 0) & (array != 1)).any():
+        if array.dtype != np.uint8 and ((array != 0) & (array != 1)).any():
             raise ValueError("bits must be 0 or 1")
-        labels = self._labels(array)
+        labels = _native.kernels.join_bits(array if array.dtype == np.uint8 else array != 0, self.bits_per_symbol)
         if labels.size and labels.max() >= self.points.size:
             raise ValueError(f"the label {labels.max()} has no point in a constellation of {self.points.size}")
-        return self.points[labels]
+        return self.points.take(labels).reshape(*array.shape[:-1], array.shape[-1] // self.bits_per_symbol)
 
     def bits(self, symbols: ArrayLike) -> np.ndarray:
         """The bits ``(..., n*bits_per_symbol)`` of the points nearest to ``symbols`` ``(..., n)``."""
@@ -97,12 +95,8 @@ class Constellation:
         labels, _ = self._demap(array, np.ones(array.shape, np.float32))
         return self._bits_of(labels).reshape(*array.shape[:-1], array.shape[-1] * self.bits_per_symbol)
 
-    def _labels(self, bits: np.ndarray) -> np.ndarray:
-        groups = bits.reshape(*bits.shape[:-1], bits.shape[-1] // self.bits_per_symbol, self.bits_per_symbol)
-        return (groups.astype(np.float32) @ self._weights).astype(np.intp)
-
     def _bits_of(self, labels: np.ndarray) -> np.ndarray:
-        return self._label_bits.take(labels, axis=0).ravel()
+        return _native.kernels.spell_labels(labels, self.bits_per_symbol)
 
     def _demap(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Flat labels and LLRs, ``log P(0)/P(1)``, of points seen in complex Gaussian noise."""

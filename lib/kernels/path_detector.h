@@ -1,0 +1,39 @@
+// Detects frames whose channels are given as paths, from the taps to the bits in one go.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "ep_schedule.h"
+#include "taps.h"
+
+namespace otfs {
+
+// Where a frame's results go: M*N estimates, and a bit and an LLR for each label bit.
+struct Decisions {
+  std::complex<float>* estimates;
+  uint8_t* bits;
+  float* llr;
+};
+
+// It holds only room to work.
+class PathDetector {
+ public:
+  PathDetector(int M, int N, const Alphabet& alphabet, float sure, EpKind kind, int iterations);
+
+  // Nothing, unless all powers are of an ordinary size.
+  std::optional<EpRun> detect(const std::complex<float>* y, const PathSet& paths, double noise_var, Decisions to);
+
+ private:
+  long size_;
+  Alphabet alphabet_;
+  EpKind kind_;
+  int iterations_;
+  FlatFrame frame_;
+  EpSweeper sweeper_;
+  std::vector<std::complex<float>> taps_;
+  std::vector<float> variances_;
+  std::vector<int32_t> labels_;
+};
+
+}  // namespace otfs

@@ -1,0 +1,88 @@
+"""The tag that tells the detector a frame's channel."""
+
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+import otfsmfic as otfs
+from gnuradio.otfsmfic._messages import CHANNEL, from_dict, symbol, to_pmt
+from otfsmfic._checks import complex_array, real
+from otfsmfic.channel.taps import check_size
+
+_KEYS = [symbol(key) for key in ("taps", "gains", "delays", "dopplers", "noise_var", "cyclic_phase")]
+
+
+class KnownChannel(NamedTuple):
+    channel: otfs.Paths | np.ndarray  # or taps (L+1, M*N)
+    noise_var: float
+    cyclic_phase: bool = False
+
+    def taps(self, grid: otfs.Grid) -> np.ndarray:
+        return self.channel._taps(grid, self.cyclic_phase) if isinstance(self.channel, otfs.Paths) else self.channel
+
+
+@lru_cache(maxsize=16)
+def _lasting_fields(delays: bytes, noise_var: float, cyclic_phase: bool) -> Any:
+    return to_pmt({"noise_var": noise_var, "delays": np.frombuffer(delays), "cyclic_phase": cyclic_phase})
+
+
+def channel_value(channel: otfs.Paths | np.ndarray, noise_var: float, cyclic_phase: bool) -> Any:
+    noise_var = real(noise_var, "noise_var", low=0)
+    if not isinstance(channel, otfs.Paths):
+        return to_pmt({"noise_var": noise_var, "taps": complex_array(channel, "taps")})
+    value = _lasting_fields(channel.delays.tobytes(), noise_var, bool(cyclic_phase))
+    value = pmt.dict_add(value, symbol("gains"), to_pmt(channel.gains))
+    return pmt.dict_add(value, symbol("dopplers"), to_pmt(channel.dopplers))
+
+
+def channel_tag(offset: int, channel: otfs.Paths | np.ndarray, noise_var: float, cyclic_phase: bool = False) -> Any:
+    """The tag that tells the detector about the frame starting at ``offset``: its paths, or its taps."""
+    tag = gr.tag_t()
+    tag.offset, tag.key, tag.value = int(offset), symbol(CHANNEL), channel_value(channel, noise_var, cyclic_phase)
+    return tag
+
+
+@lru_cache(maxsize=16)
+def _paths_at(*delays: float) -> otfs.Paths:
+    return otfs.Paths(np.ones(len(delays)), delays, np.zeros(len(delays)))
+
+
+def _read_usual(value: Any) -> KnownChannel | None:
+    """Paths in the very types that we write, which are much quicker to read. None for anything else."""
+    with suppress(ValueError, RuntimeError, TypeError):
+        fields = [pmt.dict_ref(value, key, pmt.PMT_NIL) for key in _KEYS]
+        taps, gains, delays, dopplers, noise_var, cyclic_phase = fields
+        if pmt.is_null(taps):
+            paths = _paths_at(*pmt.f64vector_elements(delays))
+            gains, dopplers = pmt.c64vector_elements(gains), pmt.f64vector_elements(dopplers)
+            if len(gains) == len(dopplers) == paths.delays.size:
+                paths = paths._with(np.array(gains, complex), np.array(dopplers, float))
+                return KnownChannel(paths, pmt.to_double(noise_var), pmt.to_bool(cyclic_phase))
+    return None
+
+
+def _read_any(value: Any, grid: otfs.Grid) -> KnownChannel:
+    fields = from_dict(value)
+    try:
+        if "taps" not in fields:
+            paths = otfs.Paths(fields["gains"], fields["delays"], fields["dopplers"])
+            return KnownChannel(paths, real(fields["noise_var"], "noise_var", low=0), bool(fields.get("cyclic_phase")))
+        taps = complex_array(fields["taps"], "taps")
+        if taps.size % grid.size:
+            raise ValueError(f"the {CHANNEL} tag has {taps.size} taps, which is no multiple of M*N = {grid.size}")
+        return KnownChannel(taps.reshape(-1, grid.size), fields["noise_var"])
+    except KeyError as error:
+        raise ValueError(f"the {CHANNEL} tag has no {error}") from None
+
+
+def read_channel(value: Any, grid: otfs.Grid) -> KnownChannel:
+    if value is None:
+        raise ValueError(f"it has no {CHANNEL} tag. The OTFS Channel block adds one, and so does channel_tag()")
+    known = _read_usual(value) or _read_any(value, grid)
+    if isinstance(known.channel, otfs.Paths):
+        check_size(len(known.channel._pulses), grid)
+    return known
