@@ -20,8 +20,10 @@ from otfsmfic.air.packets import Framer
 from otfsmfic.receive.synchroniser import Synchroniser
 from otfsmfic.air.transmitter import RMS_LEVEL
 from otfsmfic.waveform.transform import to_delay_doppler, to_time
+from otfsmfic.air.layout import layout_of
 
 PROFILE, FRAMES, SNRS = otfs.Profile(), 4000, (12, 13, 14, 15)
+LAYOUT = layout_of(PROFILE)
 SPEED = float(sys.argv[1]) if len(sys.argv) > 1 else 300.0
 
 
@@ -34,17 +36,17 @@ def lost_with_truth(faded: np.ndarray) -> tuple[np.ndarray, float]:
     """Frames lost at each SNR, and the median misfit of the true taps in dB."""
     clean = front_end(faded, 0, replace(Impairments(), dc_db=-200, iq_gain_db=0, iq_phase_deg=0, eight_bit=False))
     frames, framer, rng, grid = (
-        Synchroniser(PROFILE).push(clean),
+        Synchroniser(LAYOUT).push(clean),
         Framer(PROFILE),
         np.random.default_rng(1),
         PROFILE.grid,
     )
     assert len(frames) == FRAMES
-    estimator, detector = Estimator(PROFILE), FrameDetector(PROFILE, "ep-mfic", 20)
-    decoder, lost, misfits = FrameDecoder(PROFILE, "ep-mfic", 20, 0), np.zeros(len(SNRS), int), []
+    estimator, detector = Estimator(LAYOUT), FrameDetector(LAYOUT, "ep-mfic", 20)
+    decoder, lost, misfits = FrameDecoder(LAYOUT, "ep-mfic", 20, 0), np.zeros(len(SNRS), int), []
     for frame in frames:
         sent, heard = framer.pattern_frame(), frame.slots[1:].ravel()
-        taps = estimator.refine(frame.slots, sent, np.zeros(grid.size)).taps
+        taps = estimator.estimate(frame.slots, sent, np.zeros(grid.size)).taps
         misfits.append(np.var(heard - apply_taps(taps, to_time(sent, grid))))
         for index, snr_db in enumerate(SNRS):
             noise_var = RMS_LEVEL**2 * 10 ** (-(snr_db + frame.info.level_dbfs) / 10)

@@ -1,5 +1,6 @@
 """The commands that need GNU Radio. Radios are stand-ins: no device is opened or searched for."""
 
+import itertools
 import os
 import socket
 import subprocess
@@ -9,8 +10,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from otfsmfic.cli import speed
 from otfsmfic.receive import pipeline
-from support.air import command, run_command
+from support.air import FRAME, command, run_command
 from support.flowgraphs import blocks
 from support.network import free_port
 
@@ -24,6 +26,16 @@ def test_doctor_reports_and_names_fixes(cli, monkeypatch):
     monkeypatch.setenv("PATH", "")
     status, output, _ = cli("doctor")
     assert status == 1 and all(word in output for word in ("BLAS", "kernels", "3.10", "sudo apt install gnuradio"))
+
+
+@pytest.mark.parametrize(("seconds", "verdict"), [(0.1, "ok"), (0.5, "PROBLEM")])
+def test_doctor_works_out_the_speed_from_the_clock(seconds, verdict, cli, monkeypatch):
+    """Every timed round takes `seconds`, and holds 201 frames."""
+    ticks = itertools.count()
+    monkeypatch.setattr(speed, "time", SimpleNamespace(perf_counter=lambda: seconds * next(ticks)))
+    output, rate = cli("doctor")[1], 201 * FRAME / seconds / 1e6
+    assert f"{verdict:9}speed        receives up to {rate:.1f} MS/s" in output
+    assert (f"a radio at {rate - 1.92:.0f} MS/s" if verdict == "ok" else "symbol_rate = 715238") in output
 
 
 def test_companion_gets_the_blocks_and_this_interpreter(tmp_path):

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 
 import otfsmfic as otfs
+from otfsmfic.sim import air
 from support.frames import gaussian
 
 FRAME = otfs.Profile().frame_samples
@@ -24,13 +25,7 @@ def noisy(samples, snr_db, seed=0):
 
 
 def faded(samples, profile="default", speed_kmh=300, seed=1):
-    """Whole frames through EVA, which is drawn anew for each."""
-    profile = otfs.Profile.load(profile)
-    step, length = profile.samples_per_symbol, profile.frame_samples
-    fine = otfs.Grid(profile.M * step, profile.N, length - profile.grid.size * step)
-    model = otfs.ChannelModel("eva", speed_kmh, spacing_hz=profile.symbol_rate / profile.M)
-    channel = otfs.Channel(fine, model, np.inf, seed=seed)
-    return np.concatenate([channel.apply(frame) for frame in samples.reshape(-1, length)])
+    return air.faded(samples, otfs.Profile.load(profile), speed_kmh=speed_kmh, seed=seed)
 
 
 def packets_in(samples, **options):

@@ -12,8 +12,9 @@ from pathlib import Path
 
 import threadpoolctl
 
-from otfsmfic import __version__, _native
+from otfsmfic import Profile, __version__, _native
 from otfsmfic.cli.companion import blocks_folder
+from otfsmfic.cli.speed import measure_speed
 
 Finding = tuple[str, str, str]  # the subject, what was found, and the fix if that is a problem
 
@@ -23,6 +24,7 @@ _PACKAGES = {
     "matplotlib": "for plots: sudo apt install python3-matplotlib",
     "sigmf": "for SigMF recordings: pip install sigmf (outside a venv, add --user --break-system-packages)",
 }
+_HEADROOM = 1.25  # for the radio's driver, and for retries
 _VENV = "make the venv with GNU Radio's interpreter: /usr/bin/python3 -m venv --system-site-packages DIR"
 
 
@@ -89,6 +91,17 @@ def _companion() -> Finding:
     return "Companion", "cannot see the blocks", "install gr-otfsmfic again, or add its grc folder to GRC_BLOCKS_PATH"
 
 
+def _speed() -> Iterator[Finding]:
+    speed, needed = measure_speed(), Profile().sample_rate
+    found = f"receives up to {speed.receiver / 1e6:.1f} MS/s, {speed.receiver / needed:.1f} times the default profile"
+    if speed.receiver < _HEADROOM * needed:
+        rate = speed.receiver / _HEADROOM / 2
+        yield "speed", found, f"close other programs, or use a profile with symbol_rate = {rate:.0f} or less"
+    else:
+        yield "speed", found, ""
+        yield "resampling", f"keeps up with a radio at {speed.radio / 1e6:.0f} MS/s, apart from its driver's work", ""
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """It has no options."""
 
@@ -107,6 +120,7 @@ def run(options: argparse.Namespace) -> int:
         *_packages(),
         _blas(),
         *_gnuradio(),
+        *_speed(),
     ]
     for subject, found, fix in findings:
         print(f"{'PROBLEM' if fix else 'ok':9}{subject:13}{found}" + (f"\n{'':9}{'fix':13}{fix}" if fix else ""))

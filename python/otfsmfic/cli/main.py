@@ -18,7 +18,7 @@ COMMANDS = {
     "plot": "draw saved BER results",
     "figures": "reproduce Figure 3 of the letter",
     "companion": "open GNU Radio Companion with the OTFS blocks",
-    "doctor": "check the installation",
+    "doctor": "check the installation, and measure how fast this computer receives",
 }
 ERROR, INTERRUPTED = 2, 130
 

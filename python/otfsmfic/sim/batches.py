@@ -15,11 +15,11 @@ from otfsmfic.channel.stream import Channel
 from otfsmfic.channel.taps import apply_taps, check_size
 from otfsmfic.detect.detector import Detector
 from otfsmfic.receive.receiver import Receiver
+from otfsmfic.sim.air import sample_grid
 from otfsmfic.sim.bound import awgn_ber, row_gains, tap_energies
 from otfsmfic.sim.counts import Counts
 from otfsmfic.sim.experiment import Curve, Experiment
 from otfsmfic.waveform.constellation import Constellation
-from otfsmfic.waveform.grid import Grid
 from otfsmfic.waveform.transform import to_delay_doppler, to_time
 
 Batch = dict[Curve, list[Counts]]  # for each count of iterations
@@ -103,7 +103,7 @@ def _run_modem(experiment: Experiment, speed: float, frames: int, streams: list,
     profile, (_, path_rng, noise_rng) = experiment.profile, streams
     step, model = profile.samples_per_symbol, experiment._model(speed)
     length = profile.frame_samples + _GAP_SYMBOLS * step
-    fine = Grid(profile.M * step, profile.N, length - profile.grid.size * step)
+    fine = sample_grid(profile, length)
     transmitter, bursts = Transmitter(profile), []
     for _ in range(frames):
         paths = model.draw(fine, path_rng)

@@ -1,0 +1,43 @@
+"""How fast this computer receives, for ``doctor``."""
+
+import statistics
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+import otfsmfic as otfs
+from otfsmfic.files.resample import MAX_RATIO, rate_ratio, resampled
+from otfsmfic.sim.air import faded
+
+_SNR_DB, _FRAMES, _RADIO_RATE = 20, 200, 20e6
+
+
+class Speed(NamedTuple):
+    """In samples a second."""
+
+    receiver: float  # at two samples a symbol
+    radio: float  # of a stream that is resampled to the default profile, or 0 if even that is too much
+
+
+def _seconds_each(work: Callable[[], object], patience: float) -> float:
+    times: list[float] = []
+    while sum(times) < patience:
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def measure_speed(seconds: float = 1.5) -> Speed:
+    """On default frames back to back, in EVA fading at 300 km/h."""
+    profile, rng = otfs.Profile(), np.random.default_rng(1)
+    samples = faded(otfs.Transmitter().transmit(rng.bytes(_FRAMES * profile.frame_bytes)), profile, _SNR_DB)
+    receiver, pieces = otfs.Receiver(), np.array_split(samples, 16)
+    ratio = 1 / rate_ratio(profile, _RADIO_RATE)
+    receiving = samples.size / _seconds_each(lambda: receiver.receive(samples), 0.9 * seconds)
+    resampling = samples.size / _seconds_each(lambda: deque(resampled(pieces, ratio), 0), 0.1 * seconds)
+    spare = max(1 - profile.sample_rate / receiving, 0)
+    return Speed(receiving, min(spare * resampling, MAX_RATIO * profile.sample_rate))
