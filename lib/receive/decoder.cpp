@@ -9,6 +9,8 @@ constexpr int kLdpcIterations = 30;
 // The LLRs' mean information tells, before any decoding, whether the code has a chance. These are how far below the
 // code's rate it was, at most, in frames that then decoded, that a first retry saved, and that a later one saved.
 constexpr float kDecodable = 0.02f, kWorthRetry = 0.05f, kWorthAnother = 0.015f;
+// LLRs that claim this share of the way from the rate to certainty decode without a stall, unless they are false.
+constexpr float kAmple = 0.6f;
 
 }  // namespace
 
@@ -67,8 +69,10 @@ DecodedFrame FrameDecoder::decode(const Complex* unestimated, Demodulated demodu
   if (header.status != Header::kIntact) return frame;
   for (;; ++frame.refinements) {
     const std::vector<float>& llr = frame.demodulated.llr;
-    const float shortfall = layout().payload_code(header).rate() - mean_information(llr.data(), llr.size());
-    if (try_payload(frame, {kLdpcIterations, shortfall < kDecodable})) return frame;
+    const float rate = layout().payload_code(header).rate(),
+                shortfall = rate - mean_information(llr.data(), llr.size());
+    const bool close = -kAmple * (1 - rate) < shortfall && shortfall < kDecodable;
+    if (try_payload(frame, {kLdpcIterations, close})) return frame;
     if (frame.refinements == refinements_ || shortfall > (frame.refinements ? kWorthAnother : kWorthRetry))
       return frame;
     if ((frame.retry_shed = Clock::now() > retry_by)) return frame;

@@ -7,6 +7,7 @@ import scipy.signal
 import otfsmfic as otfs
 from otfsmfic.air.coding import header
 from otfsmfic.air.layout import layout_of
+from otfsmfic.air.packets import Framer
 from otfsmfic.air.transmitter import Shaper
 from support.air import FRAME, faded, noisy, one_frame_packets, packets_in
 from support.frames import gaussian
@@ -164,6 +165,14 @@ def test_a_hopeless_frame_is_given_up_at_once():
     assert len(hopeless) == 20 and not any(frame.crc_ok or frame.refinements for frame in hopeless)
     assert max(frame.ldpc_iterations for frame in hopeless) <= 4
     assert any(frame.refinements for frame in near) and max(frame.ldpc_iterations for frame in near) == 30
+
+
+def test_a_clear_frame_that_is_no_codeword_is_not_decoded_for_long(rng):
+    profile = otfs.Profile()
+    frame, payload = Framer(profile).pattern_frame(), layout_of(profile).payload_index
+    frame[payload] = rng.permutation(frame[payload])
+    [report] = otfs.Receiver().receive(noisy(Shaper(profile).shape(frame), 25))
+    assert report.sequence == 0 and not report.crc_ok and report.ldpc_iterations <= 6
 
 
 def test_timid_llrs_from_a_users_detector_still_decode():
