@@ -17,6 +17,8 @@ add_library(bindings OBJECT ${binding_sources})
 target_include_directories(bindings PRIVATE .)
 target_link_libraries(bindings PRIVATE pybind11::module)
 target_compile_options(bindings PRIVATE -O1)
+# Most of the build's time would go to reading the same headers for each file.
+set_target_properties(bindings PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 5)
 
 set(instruction_sets baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
@@ -30,6 +32,7 @@ foreach(isa IN LISTS instruction_sets)
   target_include_directories(kernels_${isa} PRIVATE .)
   target_compile_options(kernels_${isa} PRIVATE ${${isa}_flags} -ffp-contract=fast -fno-math-errno)
   target_link_libraries(kernels_${isa} PRIVATE Threads::Threads)
+  target_precompile_headers(kernels_${isa} PRIVATE <memory> kernels/arrays.h kernels/simd.h)
   set_target_properties(kernels_${isa} PROPERTIES
     OUTPUT_NAME kernels LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/native/${isa})
   install(TARGETS kernels_${isa} LIBRARY DESTINATION ${OTFSMFIC_PYTHON_DIR}/otfsmfic/_native/${isa})

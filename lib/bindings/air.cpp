@@ -155,7 +155,7 @@ py::bytes decode_symbols(const py::object& from, Array<float> llr, int sequence,
   return to_bytes(data);
 }
 
-const Binding binding([](py::module_& module) {
+const Binding air_binding([](py::module_& module) {
   py::class_<Layout, std::shared_ptr<Layout>>(module, "Layout", py::module_local())
       .def(py::init(&to_layout))
       .def("symbols", &symbols)

@@ -40,7 +40,7 @@ py::tuple bound_soft_symbols(Array<float> llr, Array<Complex> points, int levels
   return py::make_tuple(mean, variance);
 }
 
-const Binding binding([](py::module_& module) {
+const Binding demap_binding([](py::module_& module) {
   module.def("demap", &bound_demap);
   module.def("spell_labels", &bound_spell);
   module.def("join_bits", &bound_join_bits);

@@ -35,7 +35,7 @@ void define(py::module_& module, const char* name, Function function) {
              py::arg("factors").noconvert(), py::arg("symbols").noconvert(), py::arg("edges").noconvert());
 }
 
-const Binding binding([](py::module_& module) {
+const Binding edges_binding([](py::module_& module) {
   define(module, "amp_sweep", &bound_sweep<amp_sweep, 2>);
   define(module, "gmp_sweep", &bound_sweep<gmp_sweep, 3>);
 });

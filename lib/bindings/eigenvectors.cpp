@@ -16,7 +16,9 @@ Array<std::complex<float>> bound_inverse_iteration(Array<std::complex<double>> b
   return vectors;
 }
 
-const Binding binding([](py::module_& module) { module.def("inverse_iteration", &bound_inverse_iteration); });
+const Binding eigenvectors_binding([](py::module_& module) {
+  module.def("inverse_iteration", &bound_inverse_iteration);
+});
 
 }  // namespace
 }  // namespace otfs

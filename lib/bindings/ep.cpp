@@ -143,7 +143,7 @@ class BoundPathDetector {
   PathDetector detector_;
 };
 
-const Binding binding([](py::module_& module) {
+const Binding ep_binding([](py::module_& module) {
   py::class_<BoundPathDetector>(module, "PathDetector", py::module_local())
       .def(py::init<int, int, Array<Complex>, int, float, const std::string&, int>())
       .def("detect", &BoundPathDetector::detect);

@@ -215,7 +215,7 @@ auto stage(py::module_& module, const char* name) {
   return py::class_<Stage, std::shared_ptr<Stage>>(module, name, py::module_local());
 }
 
-const Binding binding([](py::module_& module) {
+const Binding receive_binding([](py::module_& module) {
   stage<Synchroniser>(module, "Synchroniser")
       .def(py::init(&make_synchroniser))
       .def("push", &synchronise)

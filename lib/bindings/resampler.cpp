@@ -21,7 +21,7 @@ Array<Complex> push(Resampler& resampler, Array<Complex> samples) {
   return out;
 }
 
-const Binding binding([](py::module_& module) {
+const Binding resampler_binding([](py::module_& module) {
   py::class_<Resampler>(module, "Resampler", py::module_local()).def(py::init(&make_resampler)).def("push", &push);
 });
 

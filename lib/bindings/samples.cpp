@@ -22,7 +22,7 @@ Array<Complex> bound_polar_noise(Array<float> powers, Array<float> turns, float 
   return noise;
 }
 
-const Binding binding([](py::module_& module) {
+const Binding samples_binding([](py::module_& module) {
   module.def("energy", &energy);
   module.def("polar_noise", &bound_polar_noise);
 });

@@ -63,7 +63,7 @@ Array<float> bound_doppler_map(Array<Complex> taps) {
   return power;
 }
 
-const Binding binding([](py::module_& module) {
+const Binding taps_binding([](py::module_& module) {
   module.def("path_taps", &bound_path_taps<double>);
   module.def("path_taps_single", &bound_path_taps<float>);
   module.def("convolve", &bound_convolve);
