@@ -1,0 +1,68 @@
+"""Shared by the modem's benchmarks: recordings, receiving flowgraphs, and the peer."""
+
+from _common import np, otfs
+
+import subprocess
+import sys
+import tempfile
+import time
+from functools import cache
+from pathlib import Path
+
+import pmt
+from gnuradio import blocks, gr, otfsmfic, pdu
+from gnuradio.otfsmfic._stock_channel import Impairments, fading, radio, run_through
+from otfsmfic.air.transmitter import RMS_LEVEL
+
+PROFILE = otfs.Profile()
+_folder = tempfile.TemporaryDirectory()
+FOLDER = Path(_folder.name)
+
+
+def through_eva(sent: np.ndarray) -> np.ndarray:
+    """GNU Radio's own fading, at 300 km/h."""
+    return run_through(np.pad(sent, (0, 100)), [fading(PROFILE.sample_rate, 300, seed=1)])
+
+
+def front_end(samples: np.ndarray, snr_db: float) -> np.ndarray:
+    """Noise, and every impairment that the receiver is specified for."""
+    noise_rms = RMS_LEVEL * (PROFILE.samples_per_symbol * 10 ** (-snr_db / 10)) ** 0.5
+    return run_through(samples, radio(PROFILE.sample_rate, RMS_LEVEL, noise_rms, Impairments(), seed=1))
+
+
+def packets(count: int, size: int) -> np.ndarray:
+    rng, transmitter = np.random.default_rng(1), otfs.Transmitter()
+    return np.concatenate([transmitter.transmit(rng.bytes(size)) for _ in range(count)])
+
+
+def saved(name: str, samples: np.ndarray) -> Path:
+    samples.astype(np.complex64).tofile(path := FOLDER / f"{name}.cf32")
+    return path
+
+
+def receiving(path: Path, count: int, *between: object, **options: object) -> tuple[gr.top_block, otfsmfic.receiver]:
+    """Plays the file round and round, and discards the packets."""
+    top, receiver = gr.top_block(), otfsmfic.receiver(**options)
+    top.connect(blocks.file_source(8, str(path), True), blocks.head(8, count), *between, receiver)
+    top.msg_connect(receiver, "pdus", pdu.pdu_filter(pmt.intern("no such key"), pmt.PMT_T), "pdus")
+    return top, receiver
+
+
+def receive(path: Path, count: int, **options: object) -> tuple[float, otfs.Counters]:
+    """The samples taken in a second, and the counters."""
+    top, receiver = receiving(path, count, **options)
+    start = time.perf_counter()
+    top.run()
+    return count / (time.perf_counter() - start), receiver.counters
+
+
+@cache
+def _peer() -> Path:
+    program, source = FOLDER / "peer", Path(__file__).with_name("liquid_peer.c")
+    if subprocess.run(["cc", "-O2", source, "-o", program, "-lliquid", "-lm"], check=False).returncode:
+        sys.exit("The peer needs liquid-dsp: apt install libliquid-dev")
+    return program
+
+
+def peer_rate() -> float:
+    return float(subprocess.check_output([_peer()]))
