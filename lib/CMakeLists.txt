@@ -32,7 +32,7 @@ foreach(isa IN LISTS instruction_sets)
   target_include_directories(kernels_${isa} PRIVATE .)
   target_compile_options(kernels_${isa} PRIVATE ${${isa}_flags} -ffp-contract=fast -fno-math-errno)
   target_link_libraries(kernels_${isa} PRIVATE Threads::Threads)
-  target_precompile_headers(kernels_${isa} PRIVATE <memory> kernels/arrays.h kernels/simd.h)
+  target_precompile_headers(kernels_${isa} PRIVATE <memory> kernels/simd.h)
   set_target_properties(kernels_${isa} PROPERTIES
     OUTPUT_NAME kernels LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/native/${isa})
   install(TARGETS kernels_${isa} LIBRARY DESTINATION ${OTFSMFIC_PYTHON_DIR}/otfsmfic/_native/${isa})

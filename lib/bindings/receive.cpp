@@ -12,11 +12,12 @@ auto without_gil(Work work) {
 }
 
 py::tuple to_tuple(const SyncInfo& info) {
-  return py::make_tuple(info.start, info.carrier_offset_hz, info.clock_offset_ppm, info.level_dbfs, info.inverted);
+  return py::make_tuple(info.start, info.carrier_offset_hz, info.clock_offset_ppm, info.level_dbfs, info.inverted,
+                        info.tones_removed, info.tone_hz, info.tones_db, info.samples_blanked, info.iq_image_db);
 }
 
 py::tuple to_tuple(const ChannelInfo& info) {
-  return py::make_tuple(info.noise_var, info.snr_db, info.delay_spread_s, info.doppler_spread_hz);
+  return py::make_tuple(info.noise_var, info.snr_db, info.delay_spread_s, info.doppler_spread_hz, info.carrier_leak_db);
 }
 
 py::tuple to_tuple(const Demodulated& frame) {
@@ -50,7 +51,7 @@ void set_payload(const Layout& layout, const py::object& llr, const py::object& 
 std::shared_ptr<Synchroniser> make_synchroniser(std::shared_ptr<Layout> layout, const py::object& searching,
                                                 const py::object& aligning, double max_offset) {
   const int length = (2 * layout->pulse_half_span + 1) * layout->step;
-  require(max_offset >= 0 && max_offset <= 0.125, "the chirps must not pass each other");
+  require(max_offset >= 0 && max_offset <= 0.25, "the chirps must not pass each other");
   Matrix delays = to_matrix(aligning, kAnySize, length, "the filters must span the pulse");
   require(delays.rows() > 3, "the filters must cover a symbol in thirds");
   return std::make_shared<Synchroniser>(
@@ -94,7 +95,8 @@ std::shared_ptr<Estimator> make_estimator(std::shared_ptr<Layout> layout, std::s
 }
 
 // The received grid, the taps and their figures. With soft symbols, those of the second estimate.
-py::tuple estimate(Estimator& estimator, Array<Complex> slots, Array<Complex> means, Array<float> variances) {
+py::tuple estimate(Estimator& estimator, Array<Complex> slots, Array<Complex> means, Array<float> variances,
+                   double offset_hz) {
   const Layout& layout = estimator.layout();
   const Complex* frame = checked_slots(layout, slots);
   require(means.size() == variances.size() && (!means.size() || means.size() == layout.size()),
@@ -102,7 +104,7 @@ py::tuple estimate(Estimator& estimator, Array<Complex> slots, Array<Complex> me
   Array<Complex> y(layout.size()), taps({layout.taps, layout.size()});
   Complex *to_y = y.mutable_data(), *to_taps = taps.mutable_data();
   const ChannelInfo info = without_gil([&] {
-    ChannelInfo result = estimator.estimate(frame);
+    ChannelInfo result = estimator.estimate(frame, offset_hz);
     if (means.size()) result = estimator.refine(means.data(), variances.data());
     FlatFrame(layout.M, layout.N).store(estimator.observation(), to_y, to_taps);
     return result;
@@ -148,11 +150,11 @@ std::shared_ptr<FrameDecoder> make_decoder(std::shared_ptr<Estimator> estimator,
 }
 
 py::tuple decode(FrameDecoder& decoder, Array<Complex> slots, const std::string& packed, const py::object& llr,
-                 const py::object& estimates, int iterations, double evm_db) {
+                 const py::object& estimates, int iterations, double evm_db, double offset_hz) {
   const Complex* frame = checked_slots(decoder.layout(), slots);
   Demodulated demodulated = {followable_header(decoder.layout(), packed), {}, {}, iterations, evm_db};
   set_payload(decoder.layout(), llr, estimates, demodulated);
-  return to_tuple(without_gil([&] { return decoder.decode(frame, std::move(demodulated)); }));
+  return to_tuple(without_gil([&] { return decoder.decode(frame, offset_hz, std::move(demodulated)); }));
 }
 
 // Its threads may be waiting for the GIL, and what they leave may be Python's.
@@ -225,7 +227,11 @@ const Binding receive_binding([](py::module_& module) {
   stage<Estimator>(module, "Estimator").def(py::init(&make_estimator)).def("estimate", &estimate);
   stage<FrameDetector>(module, "FrameDetector").def(py::init(&make_detector)).def("detect", &detect);
   stage<FrameDecoder>(module, "FrameDecoder").def(py::init(&make_decoder)).def("decode", &decode);
-  stage<Pipeline>(module, "Pipeline").def(py::init(&make_pipeline)).def("feed", &feed).def("cancel", &cancel);
+  stage<Pipeline>(module, "Pipeline")
+      .def(py::init(&make_pipeline))
+      .def("feed", &feed)
+      .def("finish", &Pipeline::finish, py::call_guard<py::gil_scoped_release>())
+      .def("cancel", &cancel);
   module.attr("NODES") = kNodes;
 });
 

@@ -1,5 +1,7 @@
 #include "lanes.h"
 
+#include "transpose.h"
+
 namespace otfs {
 namespace {
 
@@ -9,40 +11,6 @@ template <int Start>
 struct Slide {
   static constexpr int from(int lane) { return lane + Start; }
 };
-
-// Within each four lanes, interleaves the low or the high pairs of two vectors.
-template <int Half>
-struct ZipInQuads {
-  static constexpr int from(int lane) { return lane / 4 * 4 + 2 * Half + lane % 4 / 2 + lane % 2 * kLanes; }
-};
-
-// Interleaves the low or the high halves of two vectors, four lanes at a time.
-template <int Half>
-struct ZipQuads {
-  static constexpr int from(int lane) { return Half * kLanes / 2 + lane / 8 * 4 + lane % 4 + lane / 4 % 2 * kLanes; }
-};
-
-// A perfect shuffle of each set of `Count` vectors that lie `Apart` from each other.
-template <template <int> class Pick, int Count, int Apart>
-inline void shuffle_sets(Vec* tile) {
-  Vec next[kLanes];
-#pragma GCC unroll 16
-  for (int i = 0; i < kLanes; ++i) {
-    const int place = i / Apart % Count, base = i - place * Apart;
-    const Vec a = tile[base + place / 2 * Apart], b = tile[base + (place + Count) / 2 * Apart];
-    next[i] = place % 2 ? shuffle<Pick<1>>(a, b) : shuffle<Pick<0>>(a, b);
-  }
-#pragma GCC unroll 16
-  for (int i = 0; i < kLanes; ++i) tile[i] = next[i];
-}
-
-// Transposes each square of four, and then the squares. Every step is one instruction.
-inline void transpose(Vec* tile) {
-  shuffle_sets<ZipInQuads, 4, 1>(tile);
-  shuffle_sets<ZipInQuads, 4, 1>(tile);
-  if constexpr (kLanes >= 8) shuffle_sets<ZipQuads, kLanes / 4, 4>(tile);
-  if constexpr (kLanes >= 16) shuffle_sets<ZipQuads, kLanes / 4, 4>(tile);
-}
 
 int slot_of(const RowTransform* bins, int group, int lane) {
   return bins ? bins->bin(group, lane) : group * kLanes + lane;
@@ -70,7 +38,7 @@ void LaneArray::carry(int to, int from, bool later) {
   }
   if (last == kLanes - 1) return;
   for (int i = 0; i < width_; ++i)  // the ring closes before the spare lanes
-    for (Vec CVec::* part : {&CVec::re, &CVec::im}) {
+    for (Vec CVec::*part : {&CVec::re, &CVec::im}) {
       Vec& end = at(G_ - 1, to)[i].*part;
       end[later ? kLanes - 1 : last + 1] = 0;
       if (later) end[last] = (at(0, from)[i].*part)[0];

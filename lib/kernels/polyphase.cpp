@@ -2,37 +2,10 @@
 
 #include <cmath>
 
-#include "simd.h"
+#include "oscillator.h"
 
 namespace otfs {
 namespace {
-
-// exp(j*(start + radians*i)), a vector at a time.
-class Oscillator {
- public:
-  Oscillator(double start, double radians)
-      : phase_(std::polar(1.0, start)), leap_(std::polar(1.0, radians * kRun * kLanes)) {
-    const std::complex<double> step = std::polar(1.0, radians);
-    std::complex<double> phasor = 1;
-    Complex first[kLanes];
-    for (int lane = 0; lane < kLanes; ++lane, phasor *= step) first[lane] = Complex(phasor);
-    lanes_ = load(first);
-    turn_ = splat(Complex(phasor));
-  }
-
-  CVec next() {
-    if (made_++ % kRun) return now_ = now_ * turn_;
-    now_ = lanes_ * splat(Complex(phase_));
-    phase_ *= leap_;
-    return now_;
-  }
-
- private:
-  static constexpr int kRun = 32;  // vectors after which the phase is taken from double precision again
-  CVec lanes_, turn_, now_ = {};
-  std::complex<double> phase_, leap_;
-  unsigned long made_ = 0;
-};
 
 // Several filters share each load.
 template <int Filters>
@@ -113,7 +86,7 @@ void Polyphase::filter(const Matrix& filters, int first, int count, Planar* outp
   for (int k = 0; k < filters.columns(); ++k) offsets_[k] = k % step_ * plane_ + k / step_;
   for (int f = 0; f < count; ++f) outputs[f].resize(length);
   for (int f = 0; f < count; f += 3)
-    for (Floats Planar::* part : {&Planar::re, &Planar::im}) {
+    for (Floats Planar::*part : {&Planar::re, &Planar::im}) {
       const int some = std::min(count - f, 3);
       float* to[3] = {};
       for (int i = 0; i < some; ++i) to[i] = (outputs[f + i].*part).data();
@@ -132,9 +105,7 @@ float energy(const Planar& x) {
 float peak_power(const Planar& x) {
   Vec peaks = {};
   for (long n = 0; n < x.size; n += kLanes) peaks = max(norm(vector_at(x, n)), peaks);
-  float peak = 0;
-  for (int lane = 0; lane < kLanes; ++lane) peak = std::max(peak, peaks[lane]);
-  return peak;
+  return largest(peaks);
 }
 
 void interleave(const Planar& x, long first, long count, float scale, Complex tone, double radians, Complex* out) {

@@ -7,6 +7,8 @@
 #include <cstring>
 #include <utility>
 
+#include "arrays.h"
+
 #if defined(__SSE2__)
 #include <immintrin.h>
 #endif
@@ -116,6 +118,14 @@ inline float sum(Vec v) {
   return (quad[0] + quad[2]) + (quad[1] + quad[3]);
 }
 
+inline float largest(Vec v) {
+  Quad quads[kLanes / 4];
+  std::memcpy(quads, &v, sizeof v);
+  Quad top = quads[0];
+  for (int i = 1; i < kLanes / 4; ++i) top = quads[i] > top ? quads[i] : top;
+  return std::max(std::max(top[0], top[2]), std::max(top[1], top[3]));
+}
+
 #if defined(__AVX2__) && !defined(__AVX512F__)
 inline bool any(IntVec mask) { return _mm256_movemask_ps((Vec)mask); }
 #else
@@ -165,6 +175,9 @@ inline void store(std::complex<float>* to, CVec v) {
   store(reinterpret_cast<float*>(to), shuffle<Zip<0>>(v.re, v.im));
   store(reinterpret_cast<float*>(to) + kLanes, shuffle<Zip<1>>(v.re, v.im));
 }
+
+inline CVec load(const Planar& from, long at) { return {load(&from.re[at]), load(&from.im[at])}; }
+inline void store(Planar& to, long at, CVec v) { store(&to.re[at], v.re), store(&to.im[at], v.im); }
 
 // The same for the end of an array, where `left` may be less than a vector. Missing values read as 0.
 template <class T>

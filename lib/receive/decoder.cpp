@@ -24,18 +24,18 @@ FrameDecoder::FrameDecoder(std::shared_ptr<Estimator> estimator, std::shared_ptr
       variances_(layout().size()),
       payload_variances_(payload_means_.size()) {}
 
-ReceivedFrame FrameDecoder::receive(const Complex* slots, Clock::time_point retry_by) {
+ReceivedFrame FrameDecoder::receive(const Complex* slots, double offset_hz, Clock::time_point retry_by) {
   ReceivedFrame frame;
-  frame.channel = estimator_->estimate(slots);
+  frame.channel = estimator_->estimate(slots, offset_hz);
   frame.map.resize(size_t(layout().taps) * layout().N);
   estimator_->read_map(frame.map.data());
   frame.decoded =
-      decode(nullptr, detector_->detect(estimator_->observation(), float(frame.channel.noise_var)), retry_by);
+      decode(nullptr, 0, detector_->detect(estimator_->observation(), float(frame.channel.noise_var)), retry_by);
   return frame;
 }
 
-DecodedFrame FrameDecoder::decode(const Complex* slots, Demodulated demodulated) {
-  return decode(slots, std::move(demodulated), Clock::time_point::max());
+DecodedFrame FrameDecoder::decode(const Complex* slots, double offset_hz, Demodulated demodulated) {
+  return decode(slots, offset_hz, std::move(demodulated), Clock::time_point::max());
 }
 
 bool FrameDecoder::try_payload(DecodedFrame& frame, LdpcEffort effort) {
@@ -62,7 +62,8 @@ Demodulated FrameDecoder::detect_again(const Header& header) {
   return detector_->retry(estimator_->observation(), float(channel.noise_var), header);
 }
 
-DecodedFrame FrameDecoder::decode(const Complex* unestimated, Demodulated demodulated, Clock::time_point retry_by) {
+DecodedFrame FrameDecoder::decode(const Complex* unestimated, double offset_hz, Demodulated demodulated,
+                                  Clock::time_point retry_by) {
   DecodedFrame frame;
   frame.demodulated = std::move(demodulated);
   const Header header = frame.demodulated.header;
@@ -76,7 +77,7 @@ DecodedFrame FrameDecoder::decode(const Complex* unestimated, Demodulated demodu
     if (frame.refinements == refinements_ || shortfall > (frame.refinements ? kWorthAnother : kWorthRetry))
       return frame;
     if ((frame.retry_shed = Clock::now() > retry_by)) return frame;
-    if (unestimated && !frame.refinements) estimator_->estimate(unestimated);
+    if (unestimated && !frame.refinements) estimator_->estimate(unestimated, offset_hz);
     frame.demodulated = detect_again(header);
   }
 }

@@ -33,12 +33,13 @@ class FrameDecoder {
   const Layout& layout() const { return estimator_->layout(); }
 
   // All three stages, on a synchronised frame (N+1, M). No retry starts after `retry_by`.
-  ReceivedFrame receive(const Complex* slots, Clock::time_point retry_by);
-  // The last stage alone. Only a retry needs `slots`.
-  DecodedFrame decode(const Complex* slots, Demodulated demodulated);
+  ReceivedFrame receive(const Complex* slots, double offset_hz, Clock::time_point retry_by);
+  // The last stage alone. Only a retry needs `slots` and `offset_hz`.
+  DecodedFrame decode(const Complex* slots, double offset_hz, Demodulated demodulated);
 
  private:
-  DecodedFrame decode(const Complex* unestimated, Demodulated demodulated, Clock::time_point retry_by);
+  DecodedFrame decode(const Complex* unestimated, double offset_hz, Demodulated demodulated,
+                      Clock::time_point retry_by);
   bool try_payload(DecodedFrame& frame, LdpcEffort effort);
   Demodulated detect_again(const Header& header);
 

@@ -2,10 +2,16 @@
 
 #include <cmath>
 
-#include "channel_fit.h"
+#include "carrier_leak.h"
 #include "kernels/doppler_map.h"
 
 namespace otfs {
+namespace {
+
+// The leak spoils the first estimate of the taps, so the two are fitted in turn.
+constexpr int kLeakRounds = 6;
+
+}  // namespace
 
 struct Estimator::State {
   std::shared_ptr<const Layout> layout;
@@ -13,6 +19,7 @@ struct Estimator::State {
   RowTransform transform;
   DopplerMap map;
   LaneArray samples, heard, sent;
+  CarrierLeak leak;
   ChannelFit from_pilot;
   float gain = 0;
 
@@ -23,7 +30,8 @@ struct Estimator::State {
         map(layout->N),
         samples(layout->M, layout->N),
         heard(layout->M, layout->N, layout->taps + 1, layout->taps - 1),
-        sent(layout->M, layout->N, 1, layout->taps - 1) {}
+        sent(layout->M, layout->N, 1, layout->taps - 1),
+        leak(*layout) {}
 
   void write_taps(const Matrix& at_nodes) {
     const int M = layout->M, width = heard.width();
@@ -58,11 +66,24 @@ Estimator::~Estimator() = default;
 
 const Layout& Estimator::layout() const { return *state_->layout; }
 
-ChannelInfo Estimator::estimate(const Complex* slots) {
+ChannelInfo Estimator::estimate(const Complex* slots, double offset_hz) {
   const FlushDenormals flush;
   State& s = *state_;
-  s.samples.load(0, slots + s.layout->M);
-  return s.use(s.from_pilot = fit_pilot(*s.layout, *s.bases, slots));
+  const double radians = -2 * M_PI * offset_hz / s.layout->symbol_rate;
+  const Complex* rest = slots;
+  float leak = 0;
+  s.from_pilot = fit_pilot(*s.layout, *s.bases, slots);
+  for (int round = 0; round < kLeakRounds; ++round) {
+    const float power = s.leak.fit(s.from_pilot, *s.bases, slots, radians);
+    if (!(power > 0)) break;
+    leak = power;
+    rest = s.leak.subtract(slots, radians);
+    s.from_pilot = fit_pilot(*s.layout, *s.bases, rest);
+  }
+  s.samples.load(0, rest + s.layout->M);
+  ChannelInfo info = s.use(s.from_pilot);
+  if (leak > 0) info.carrier_leak_db = 10 * std::log10(leak);
+  return info;
 }
 
 ChannelInfo Estimator::refine(const Complex* means, const float* variances) {

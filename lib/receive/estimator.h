@@ -17,8 +17,9 @@ namespace otfs {
 struct ChannelInfo {
   double noise_var;  // for the detector: the noise, and the error of the estimate
   double snr_db;
-  double delay_spread_s;     // RMS, with the pulse's tails
-  double doppler_spread_hz;  // RMS
+  double delay_spread_s;         // RMS, with the pulse's tails
+  double doppler_spread_hz;      // RMS
+  double carrier_leak_db = NAN;  // that was removed, over the signal
 };
 
 // Holds one frame and its latest estimate. Nothing carries over to the next frame.
@@ -30,7 +31,8 @@ class Estimator {
   const Layout& layout() const;
 
   // Starts a synchronised frame, (N+1, M), and estimates its channel from the pilot.
-  ChannelInfo estimate(const Complex* slots);
+  // `offset_hz` is the carrier offset that the synchroniser took out.
+  ChannelInfo estimate(const Complex* slots, double offset_hz);
   // Estimates it again, given each symbol's posterior mean and variance on the grid.
   ChannelInfo refine(const Complex* means, const float* variances);
 

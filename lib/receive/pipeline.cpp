@@ -9,15 +9,17 @@ Pipeline::Pipeline(std::shared_ptr<Synchroniser> synchroniser, std::vector<std::
     : synchroniser_(std::move(synchroniser)), decoders_(std::move(decoders)) {}
 
 void Pipeline::push(const Complex* samples, long count, Deadlines deadlines) {
-  synchroniser_->push(samples, count, [&](SyncedFrame&& frame) {
-    auto job = std::make_unique<FrameJob>();
-    job->synced = std::move(frame);
-    job->deadlines = deadlines;
-    add(std::move(job));
-  });
+  synchroniser_->push(samples, count, [&](SyncedFrame&& frame) { add(std::move(frame), deadlines); });
 }
 
-void Pipeline::add(std::unique_ptr<FrameJob> job) {
+void Pipeline::finish() {
+  synchroniser_->finish([&](SyncedFrame&& frame) { add(std::move(frame), {}); });
+}
+
+void Pipeline::add(SyncedFrame&& frame, Deadlines deadlines) {
+  auto job = std::make_unique<FrameJob>();
+  job->synced = std::move(frame);
+  job->deadlines = deadlines;
   std::unique_lock lock(mutex_);
   jobs_.push_back(std::move(job));
   const size_t waiting = jobs_.size() - started_;
@@ -35,7 +37,8 @@ void Pipeline::run_next(FrameDecoder& decoder, std::unique_lock<std::mutex>& loc
   lock.unlock();
   try {
     job.shed = Clock::now() > job.deadlines.start;
-    if (!job.shed) job.result = decoder.receive(job.synced.slots.data(), job.deadlines.retry);
+    if (!job.shed)
+      job.result = decoder.receive(job.synced.slots.data(), job.synced.info.carrier_offset_hz, job.deadlines.retry);
   } catch (const std::exception&) {
     job.error = std::current_exception();
   }

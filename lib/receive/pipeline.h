@@ -37,13 +37,14 @@ class Pipeline {
   const Layout& layout() const { return synchroniser_->layout(); }
 
   void push(const Complex* samples, long count, Deadlines deadlines);
+  void finish();  // as the synchroniser's
   // Works until at most `backlog` frames are left after the finished ones, which it returns.
   Jobs collect(size_t backlog);
   // Forgets all frames, and returns them once those under way have ended.
   Jobs cancel();
 
  private:
-  void add(std::unique_ptr<FrameJob> job);
+  void add(SyncedFrame&& frame, Deadlines deadlines);
   void run_next(FrameDecoder& decoder, std::unique_lock<std::mutex>& lock);
   void work(FrameDecoder& decoder);
   void dismiss_workers();

@@ -8,6 +8,9 @@ namespace otfs {
 namespace {
 
 constexpr float kEachChirp = 6;
+// Most offsets are below this many cycles a symbol. The many others must score more, or noise would pass more often.
+constexpr double kLikelyOffset = 1.0 / 16;
+constexpr float kUnlikely = 6;
 
 }  // namespace
 
@@ -22,6 +25,9 @@ PreambleSearch::PreambleSearch(const Layout& layout, Matrix filters, double max_
   const int reach = int(std::nearbyint(2 * max_offset * length_ * step_)) + 1;
   least_gap_ = length_ * step_ - reach;
   gaps_ = 2 * reach + 1;
+  const int likely = int(std::nearbyint(2 * kLikelyOffset * length_ * step_)) + 1;
+  for (int apart = -reach; apart <= reach; ++apart)
+    handicaps_.push_back(std::abs(apart) > likely ? kUnlikely / length_ : 0);
   echo = (layout.taps + 2) * step_;
   // One chirp of a true preamble can pair with noise on either side, so a peak must top all of that.
   shadow_ = echo + length_ * step_ + reach;
@@ -45,7 +51,8 @@ std::vector<PreambleSearch::Peak> PreambleSearch::pair_peaks(long count) {
       for (long place : places_) {
         const long at = place * step_ + phase;
         float own = scores[place], other = 0;
-        for (int gap = 0; gap < gaps_; ++gap) other = std::max(other, score(!inverted, at + least_gap_ + gap));
+        for (int gap = 0; gap < gaps_; ++gap)
+          other = std::max(other, score(!inverted, at + least_gap_ + gap) - handicaps_[gap]);
         // The weaker chirp caps the score, so that one chirp and noise do not pass.
         const float both = length_ * std::min(own + other, kPreambleThreshold / kEachChirp * std::min(own, other));
         if (both > kPreambleThreshold) peaks.push_back({both, at, inverted});

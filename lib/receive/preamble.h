@@ -48,6 +48,7 @@ class PreambleSearch {
   int step_, length_, half_span_;
   int least_gap_, gaps_;  // from one chirp's peak to the other's
   int shadow_;
+  std::vector<float> handicaps_;  // [gap]
   Matrix filters_;
   Polyphase input_;
   ChirpMatcher matcher_;

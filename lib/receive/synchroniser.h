@@ -5,6 +5,8 @@
 #include <memory>
 
 #include "alignment.h"
+#include "cleaner.h"
+#include "iq_balance.h"
 
 namespace otfs {
 
@@ -14,6 +16,10 @@ struct SyncInfo {
   double clock_offset_ppm;  // NaN until enough frames have come back to back
   double level_dbfs;
   bool inverted;
+  int tones_removed;
+  double tone_hz, tones_db;  // the strongest one's frequency, and their power over the signal's, or NaN
+  int64_t samples_blanked;
+  double iq_image_db;  // NaN if none was removed
 };
 
 struct SyncedFrame {
@@ -50,6 +56,9 @@ class Synchroniser {
   // Takes the next samples, and delivers the frames that they complete.
   void push(const Complex* samples, long count, const Deliver& deliver);
 
+  // The stream has ended: delivers the frame that its end cut, if enough of that came. Nothing may follow.
+  void finish(const Deliver& deliver);
+
   const Layout& layout() const { return *layout_; }
   // Samples that were not finite or were absurdly large, and were taken as 0.
   int64_t bad_samples() const { return bad_samples_; }
@@ -59,15 +68,19 @@ class Synchroniser {
   int64_t arrived() const { return first_ + held_; }
   void append(const Complex* samples, long count);
   const Sighting* next_sighting() const;
+  std::optional<Aligned> clean_and_align(int64_t first, const Sighting& sighting, std::optional<double> tracked);
   void take(const Sighting* sighting, const Deliver& deliver);
 
   std::shared_ptr<const Layout> layout_;
+  Cleaner cleaner_;
+  IqBalance balance_;
   PreambleSearch search_;
   Aligner aligner_;
   ClockMeter clock_;
   int period_, stretch_, keep_;
   std::vector<Complex> buffer_;  // its first `held_` samples are those from `first_` on
-  int64_t first_, held_, searched_ = 0, bad_samples_ = 0;
+  int64_t first_, held_, searched_, bad_samples_ = 0;
+  int64_t end_ = INT64_MAX;  // of the stream, once that is known
   std::deque<Sighting> sightings_;
   std::optional<Sighting> last_, due_;  // the last frame as aligned, and the one that should follow it
   int unseen_ = 0;

@@ -154,7 +154,7 @@ def test_faults_cost_only_their_frames():
     samples[FRAME + 500 : 2 * FRAME - 500] = np.nan
     receiver, stores = receive(np.delete(samples, slice(4 * FRAME + 300, 5 * FRAME + 2077))[:-2000])
     assert trials.stored_packets(stores["pdus"]) == [packets[n] for n in (0, 2, 3, 6)]
-    assert (receiver.counters.frames_lost, receiver.counters.bad_samples, receiver.dropped) == (3, FRAME - 1000, 0)
+    assert (receiver.counters.frames_lost, receiver.counters.bad_samples, receiver.dropped) == (4, FRAME - 1000, 0)
 
 
 @pytest.mark.parametrize("tags_pass", [True, False])
@@ -191,7 +191,8 @@ def test_the_stages_give_what_the_receiver_gives():
     reports = [pmt.to_python(store.get_message(n)) for n in range(store.num_messages())]
     assert any(frame.refinements for frame in expected)
     for report, frame in zip(reports, expected, strict=True):
-        assert {key: report[key] for key in frame.figures()} == pytest.approx(frame.figures(), abs=1e-3, nan_ok=True)
+        figures = {key: report.get(key) for key in frame.figures()}
+        assert figures == pytest.approx(frame.figures(), abs=1e-3, nan_ok=True)
         assert_allclose(report["delay_doppler"], frame.delay_doppler.ravel(), atol=1e-6)
 
 

@@ -20,6 +20,7 @@ from otfsmfic.receive.frame_detector import Demodulated, FrameDetector
 from otfsmfic.receive.synchroniser import Synchroniser
 from support.air import noisy
 from support.frames import gaussian, random_frame
+from support.interference import CROWDS
 
 pytestmark = pytest.mark.usefixtures("instruction_set")
 ROUNDS = 12 * int(os.environ.get("OTFSMFIC_FUZZ", "1"))
@@ -83,7 +84,10 @@ def test_any_profile_survives_a_mangled_stream(rng):
             for piece in pieces
             if rng.random() < 0.9
         ]
-        for frame in receiver.receive(np.concatenate(mangled)):
+        samples = np.concatenate(mangled)
+        for name in rng.choice(list(CROWDS), rng.integers(3)):
+            samples += CROWDS[name](samples.size, rng) * 10 ** rng.uniform(-1, 3)
+        for frame in receiver.receive(samples * np.float32(10 ** rng.uniform(-10, 9))) + receiver.finish():
             assert np.isfinite([frame.snr_db, *frame.estimates, *frame.delay_doppler.ravel()]).all()
         clean = np.pad(transmitter.transmit(b"x"), (2 * profile.frame_samples, 0))
         assert receiver.receive(clean)[-1].packet == b"x", profile
@@ -133,6 +137,8 @@ def test_bindings_refuse_arrays_that_do_not_fit(rng):
         lambda: kernels.join_bits([0, 2], 2),
         lambda: kernels.soft_symbols(np.ones(3), *points),
         lambda: kernels.Resampler(0, 1, np.ones(3)),
+        lambda: kernels.spectrum_peaks(z, 100),
+        lambda: kernels.blank(z, 0),
         lambda: kernels.read_header(b"short"),
         lambda: kernels.encode_ldpc(layout.header_code.code, [0, 1]),
         lambda: kernels.decode_ldpc(SimpleNamespace(**vars(ldpc) | {"shift": ldpc.shift + 1}), np.ones(256), 1, True),

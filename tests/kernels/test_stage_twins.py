@@ -72,9 +72,9 @@ def test_the_synchroniser(profile, rng):
     layout, transmitter, bursts = layout_of(profile), otfs.Transmitter(profile), []
     for seed in range(4):
         burst = np.pad(faded(transmitter.test_pattern(), profile, seed=seed), rng.integers(900, 2000, 2))
-        burst *= np.exp(2j * np.pi * rng.uniform(-0.05, 0.05) / profile.samples_per_symbol * np.arange(burst.size))
+        burst *= np.exp(2j * np.pi * rng.uniform(-0.2, 0.2) / profile.samples_per_symbol * np.arange(burst.size))
         bursts.append(burst.conj() if seed % 2 else burst)
-    samples = noisy(np.concatenate(bursts), 15) + np.complex64(0.05j)
+    samples = noisy(np.concatenate(bursts), 15, seed=1) + np.complex64(0.05j)
     frames = Synchroniser(layout).push(samples)
     assert len(frames) == 4
     for (slots, info), twin in zip(frames, synchroniser.synchronise(layout, samples), strict=True):
@@ -94,7 +94,7 @@ def test_the_estimator(profile, snr_db, speed_kmh, rng):
         y, taps, info = Estimator(layout).estimate(slots, *symbols)
         assert_allclose(y, otfs.demodulate(slots.ravel()[-layout.grid.frame_length :], layout.grid), atol=1e-5)
         assert_allclose(taps, fit.taps, atol=1e-3)
-        assert_allclose(info, estimator.figures(layout, fit), rtol=3e-3)
+        assert_allclose(info[:4], estimator.figures(layout, fit), rtol=3e-3)
 
 
 @PROFILES

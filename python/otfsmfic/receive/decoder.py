@@ -33,9 +33,10 @@ class FrameDecoder:
         stages = Estimator(layout).native, FrameDetector(layout, detector, iterations).native
         self.native = _native.kernels.FrameDecoder(*stages, integer(refinements, "refinements", 0, MAX_REFINEMENTS))
 
-    def decode(self, slots: np.ndarray, demodulated: Demodulated) -> DecodedFrame:
-        """``slots`` is the synchronised frame, ``(N+1, M)``, which only a retry needs."""
+    def decode(self, slots: np.ndarray, demodulated: Demodulated, offset_hz: float = 0.0) -> DecodedFrame:
+        """``slots`` is the synchronised frame, ``(N+1, M)``. Only a retry needs it, and its carrier offset."""
         header, llr, estimates, iterations, evm_db, _ = demodulated
         if header is None:
             return DecodedFrame(demodulated)
-        return DecodedFrame.from_native(*self.native.decode(slots, header.pack(), llr, estimates, iterations, evm_db))
+        decoded = self.native.decode(slots, header.pack(), llr, estimates, iterations, evm_db, offset_hz)
+        return DecodedFrame.from_native(*decoded)

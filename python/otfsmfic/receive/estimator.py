@@ -1,5 +1,6 @@
 """Channel and noise estimation: see lib/receive/estimator.h."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ class ChannelInfo(NamedTuple):
     snr_db: float
     delay_spread_s: float  # RMS, with the pulse's tails
     doppler_spread_hz: float  # RMS
+    carrier_leak_db: float = math.nan
 
 
 class Estimate(NamedTuple):
@@ -29,9 +31,14 @@ class Estimator:
     def __init__(self, layout: Layout) -> None:
         self.native = _native.kernels.Estimator(layout.native, native_bases(layout))
 
-    def estimate(self, slots: np.ndarray, means: ArrayLike = (), variances: ArrayLike = ()) -> Estimate:
-        """From the pilot, and from each symbol's posterior mean and variance, ``(M*N,)``, if those are given."""
-        y, taps, info = self.native.estimate(slots, means, variances)
-        if not np.isfinite(info).all():
+    def estimate(
+        self, slots: np.ndarray, means: ArrayLike = (), variances: ArrayLike = (), offset_hz: float = 0.0
+    ) -> Estimate:
+        """From the pilot, and from each symbol's posterior mean and variance, ``(M*N,)``, if those are given.
+
+        ``offset_hz`` is the carrier offset that the synchroniser took out.
+        """
+        y, taps, info = self.native.estimate(slots, means, variances, offset_hz)
+        if not np.isfinite(info[:-1]).all():
             raise ValueError("the frame contains NaN, or values too large to square")
         return Estimate(y, taps, ChannelInfo(*info))

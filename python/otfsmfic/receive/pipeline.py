@@ -27,6 +27,13 @@ _SYMBOLS_PER_THREAD = 1 << 14  # in flight with a native detector: enough that t
 _NO_SAMPLES = np.zeros(0, np.complex64)
 
 
+def _raising(results: list[FrameReport | BaseException]) -> Iterator[FrameReport]:
+    for result in results:
+        if isinstance(result, BaseException):
+            raise result
+        yield result
+
+
 class Pipeline:
     """Takes a stream in pieces of at most ``piece`` samples, each of which is little work, so that a stop is prompt.
 
@@ -91,15 +98,23 @@ class Pipeline:
                 self._pacer.rest()
         return results
 
+    def end_stream(self) -> list[FrameReport | BaseException]:
+        """Gives what is left, with the frame that the end of the stream cut. Further samples are a new stream."""
+        self._native.finish()
+        results = self.feed(_NO_SAMPLES, more=False)
+        self.restart()
+        return results
+
+    def finish(self) -> Iterator[FrameReport]:
+        """The same, but it raises what a frame raised."""
+        return _raising(self.end_stream())
+
     def receive(self, samples: np.ndarray = _NO_SAMPLES, more: bool = False) -> Iterator[FrameReport]:
         """The same for any number of samples. It raises what a frame raised."""
         try:
             for start in range(0, max(samples.size, 1), self.piece):
                 end = start + self.piece
-                for result in self.feed(samples[start:end], more or end < samples.size):
-                    if isinstance(result, BaseException):
-                        raise result
-                    yield result
+                yield from _raising(self.feed(samples[start:end], more or end < samples.size))
         except BaseException:
             self.cancel()
             raise

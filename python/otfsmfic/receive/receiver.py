@@ -48,3 +48,8 @@ class Receiver:
             stream = stream.astype(np.complex64, copy=False)
         with self._lock:
             return list(self._pipeline.receive(stream))
+
+    def finish(self) -> list[FrameReport]:
+        """Ends the stream, and reports a last frame that its end cut short. Further samples are a new stream."""
+        with self._lock:
+            return list(self._pipeline.finish())

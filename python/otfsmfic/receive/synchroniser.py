@@ -1,5 +1,6 @@
 """Cuts a stream of samples into frames: the tables for lib/receive/synchroniser.h."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from otfsmfic import _native
 from otfsmfic.air.layout import Layout, root_raised_cosine
 from otfsmfic.air.profile import PULSE_HALF_SPAN, Profile
 
-MAX_OFFSET = 1 / 16  # cycles a symbol
+MAX_OFFSET = 0.22  # cycles a symbol
 _PHASES = 32  # of a sample, in the matched filter's table
 
 
@@ -18,6 +19,11 @@ class SyncInfo(NamedTuple):
     clock_offset_ppm: float  # NaN until enough frames have come back to back
     level_dbfs: float
     inverted: bool
+    tones_removed: int = 0
+    tone_hz: float = math.nan
+    tones_db: float = math.nan
+    samples_blanked: int = 0
+    iq_image_db: float = math.nan
 
 
 class SyncedFrame(NamedTuple):

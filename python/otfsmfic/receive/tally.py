@@ -1,15 +1,17 @@
 """What the receiver reports: each frame's figures, the packets, and the running counts."""
 
+import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
-from otfsmfic.air.coding.header import SEQUENCE_MODULUS, Header
+from otfsmfic.air.coding.header import Header
 from otfsmfic.air.layout import Layout
 from otfsmfic.air.packets import Reassembler, pattern_payload
 from otfsmfic.receive.decoder import DecodedFrame
 from otfsmfic.receive.estimator import ChannelInfo
+from otfsmfic.receive.sequences import Sequences
 from otfsmfic.receive.synchroniser import SyncInfo
 
 
@@ -36,6 +38,13 @@ class FrameReport:
     packet: bytes | None = field(repr=False)  #: the packet that this frame completed
     estimates: np.ndarray = field(repr=False)  #: the equalised payload symbols
     delay_doppler: np.ndarray = field(repr=False)  #: (L+1, N) channel power, zero Doppler at N // 2
+    packet_start: int | None = None  #: the first sample of that packet's first frame
+    tones_removed: int = 0  #: narrowband signals that were subtracted, steady or not
+    tone_hz: float = math.nan  #: the strongest one, from the centre of the stream
+    tones_db: float = math.nan  #: their power over the signal's
+    samples_blanked: int = 0  #: as impulses
+    iq_image_db: float = math.nan  #: the IQ image that was removed, over the signal
+    carrier_leak_db: float = math.nan  #: the sender's carrier that was removed, over the signal
 
     def figures(self) -> dict[str, Any]:
         """The plain numbers and names, without the packet and the arrays."""
@@ -60,6 +69,11 @@ class Counters:
     coded_errors: int = 0  #: at the decoder's output
     retries_shed: int = 0  #: failed frames that a live receiver had no time to try again
     frames_shed: int = 0  #: frames found that it had no time for at all, and did not report
+    senders: int = 0  #: runs of sequence numbers: one for each sender heard, and for each time one started again
+    frames_with_tones: int = 0  #: that were removed
+    frames_with_impulses: int = 0
+    frames_with_iq_image: int = 0
+    frames_with_carrier_leak: int = 0
 
     def figures(self) -> dict[str, Any]:
         """The counts, with ``uncoded_ber`` and ``coded_ber`` once a test pattern has come."""
@@ -76,7 +90,7 @@ class Tally:
     def __init__(self, layout: Layout) -> None:
         self.counters = Counters()
         self._layout, self._reassembler = layout, Reassembler()
-        self._expected: int | None = None
+        self._sequences, self._packet_start = Sequences(layout.profile.frame_samples), 0
 
     def add(self, sync: SyncInfo, channel: ChannelInfo, delay_doppler: np.ndarray, frame: DecodedFrame) -> FrameReport:
         demodulated, header = frame.demodulated, frame.demodulated.header
@@ -84,15 +98,17 @@ class Tally:
         self.counters.bad_headers += header is None
         self.counters.other_versions += demodulated.other_version
         self.counters.retries_shed += frame.retry_shed
+        self.counters.frames_with_tones += sync.tones_removed > 0
+        self.counters.frames_with_impulses += sync.samples_blanked > 0
+        self.counters.frames_with_iq_image += not math.isnan(sync.iq_image_db)
+        self.counters.frames_with_carrier_leak += not math.isnan(channel.carrier_leak_db)
+        packet = self._account(header, frame, sync.start) if header else None
         return FrameReport(
-            start=sync.start,
-            level_dbfs=sync.level_dbfs,
-            carrier_offset_hz=sync.carrier_offset_hz,
-            clock_offset_ppm=sync.clock_offset_ppm,
-            inverted=sync.inverted,
+            **sync._asdict(),
             snr_db=channel.snr_db,
             delay_spread_s=channel.delay_spread_s,
             doppler_spread_hz=channel.doppler_spread_hz,
+            carrier_leak_db=channel.carrier_leak_db,
             evm_db=demodulated.evm_db,
             iterations=demodulated.iterations,
             ldpc_iterations=frame.ldpc_iterations,
@@ -101,7 +117,8 @@ class Tally:
             sequence=header.sequence if header else None,
             modulation=header.modulation if header else None,
             code_rate=header.code_rate if header else None,
-            packet=self._account(header, frame) if header else None,
+            packet=packet,
+            packet_start=None if packet is None else self._packet_start,
             estimates=demodulated.estimates,
             delay_doppler=delay_doppler,
         )
@@ -110,18 +127,18 @@ class Tally:
         self.counters.frames_found += 1
         self.counters.frames_shed += 1
 
-    def _account(self, header: Header, frame: DecodedFrame) -> bytes | None:
-        counters = self.counters
-        skipped = 0 if self._expected is None else (header.sequence - self._expected) % SEQUENCE_MODULUS
-        if header.sequence and skipped < SEQUENCE_MODULUS // 2:  # else the transmitter has started again
-            counters.frames_lost += skipped
-        self._expected = header.sequence + 1
+    def _account(self, header: Header, frame: DecodedFrame, start: int) -> bytes | None:
+        counters, skipped = self.counters, self._sequences.lost
+        self._sequences.add(header.sequence, start)
+        counters.frames_lost += self._sequences.lost - skipped
+        counters.senders = self._sequences.started
         counters.frames_good += frame.crc_ok
         counters.frames_lost += not frame.crc_ok
         if header.test_pattern:
             self._measure(header, frame)
         if header.test_pattern or not frame.crc_ok:
             return None
+        self._packet_start = start if header.first else self._packet_start
         packet = self._reassembler.add(header, frame.payload)
         counters.packets += packet is not None
         counters.packets_dropped = self._reassembler.dropped

@@ -29,8 +29,9 @@ def search(layout, samples):
 
     reach, echo = round(2 * MAX_OFFSET * length * step) + 1, (layout.taps + 2) * step
     gap, paired = length * step - reach, []
+    handicaps = 6 / length * (abs(np.arange(-reach, reach + 1)) > round(length * step / 8) + 1)
     for inverted in (0, 1):
-        other = sliding_window_view(scores[1 - inverted][gap:], 2 * reach + 1).max(axis=1)
+        other = (sliding_window_view(scores[1 - inverted][gap:], 2 * reach + 1) - handicaps).max(axis=1)
         own = scores[inverted][: other.size]
         both = length * np.minimum(own + other, THRESHOLD / EACH_CHIRP * np.minimum(own, other))
         paired += [(both[at], at, inverted) for at in np.flatnonzero(both > THRESHOLD)]

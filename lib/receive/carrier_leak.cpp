@@ -1,0 +1,55 @@
+#include "carrier_leak.h"
+
+#include "kernels/oscillator.h"
+
+namespace otfs {
+namespace {
+
+constexpr float kSignificant = 14;  // times the energy of a symbol, which is what the data puts in any one direction
+constexpr float kRidge = 1.003f;    // in a channel that stands still, the leak and DC can be the same
+
+}  // namespace
+
+float CarrierLeak::fit(const ChannelFit& channel, const DopplerBases& bases, const Complex* slots, double radians) {
+  const int M = layout_.M, size = layout_.size(), taps = layout_.taps;
+  Matrix over_taps(2, 2 * taps);
+  for (int row = 0; row < 2 * taps; ++row) over_taps[row / taps][row] = 1;
+  const Matrix at_nodes = over_taps * channel.coefficients() * channel.basis->at_nodes;
+  for (int g = 0; g < lanes_.groups(); ++g) {
+    const NodeValues gain(at_nodes, 0, g);
+    for (int m = 0; m < M; ++m) *lanes_.at(g, m) = gain.between(bases.between_nodes[m]);
+  }
+  gains_.resize(size + M);
+  lanes_.store(0, &gains_[M]);
+  for (int m = 0; m < M; ++m) gains_[m] = gains_[M] + float(m - M) * (gains_[M + 1] - gains_[M]);
+
+  Oscillator dc(radians * M, radians);
+  CVec with_gain = {}, with_dc = {}, between = {};
+  Vec energy = {};
+  for (int t = 0; t < size; t += kLanes) {
+    const CVec heard = load(slots + M + t, size - t), gain = load(&gains_[M + t], size - t), tone = dc.next();
+    with_gain = add_conj_product(with_gain, gain, heard);
+    with_dc = add_conj_product(with_dc, tone, heard);
+    between = add_conj_product(between, gain, tone);
+    energy += norm(gain);
+  }
+  const Complex a = sum(with_gain), b = sum(with_dc), cross = sum(between);
+  const float own = kRidge * sum(energy) + 1e-6f, other = kRidge * size, scale = 1 / (own * other - std::norm(cross));
+  leak_ = (other * a - cross * b) * scale;
+  dc_ = (own * b - std::conj(cross) * a) * scale;
+  const float held = (std::conj(leak_) * a + std::conj(dc_) * b).real();
+  return held > kSignificant * std::max(1.f, own / size) ? std::norm(leak_) : 0;
+}
+
+const Complex* CarrierLeak::subtract(const Complex* slots, double radians) {
+  const long count = long(gains_.size());
+  Oscillator dc(0, radians);
+  rest_.resize(count);
+  for (long t = 0; t < count; t += kLanes) {
+    const CVec without_leak = sub_product(load(slots + t, count - t), splat(leak_), load(&gains_[t], count - t));
+    store(&rest_[t], sub_product(without_leak, splat(dc_), dc.next()), count - t);
+  }
+  return rest_.data();
+}
+
+}  // namespace otfs
