@@ -1,8 +1,10 @@
 """Recordings as tools save them."""
 
 import json
+import os
 import struct
 import tarfile
+import threading
 import zipfile
 from fractions import Fraction
 from pathlib import Path
@@ -12,6 +14,7 @@ import pytest
 import scipy.io.wavfile
 from numpy.testing import assert_allclose
 
+from otfsmfic.files.names import FORMAT_OF, read_name
 from otfsmfic.files.recordings import read_recording, write_recording
 from otfsmfic.files.resample import resampled
 
@@ -199,3 +202,67 @@ def test_resampling_keeps_a_tone_however_it_is_cut(ratio, rng):
     result = np.concatenate(list(resampled(np.split(tone, np.sort(rng.integers(0, tone.size, 40))), ratio)))
     times = np.arange(50, int(tone.size * ratio) - 50)
     assert_allclose(result[times], np.exp(2j * np.pi * frequency * times / float(ratio)), atol=2e-3)
+
+
+def in_chunks(data, size, between=b""):
+    return b"".join(between + chunk(b"data", data[start : start + size]) for start in range(0, len(data), size))
+
+
+KIWI = wav_bytes(
+    PCM[:512], before=chunk(b"kiwi", bytes(10)), after=in_chunks(PCM[512:], 512, chunk(b"kiwi", bytes(10)))
+)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        KIWI,
+        wav_bytes(b"", after=in_chunks(PCM, 1000)),
+        wav_bytes(PCM[:400], after=chunk(b"LIST", b"INFOodd") + chunk(b"data", PCM[400:], 10**9)),
+        wav_bytes(PCM[:400], after=chunk(b"LIST", b"wavl" + in_chunks(PCM[400:], 1200))),
+        wav_bytes(PCM[:400]) + wav_bytes(PCM[400:]),
+    ],
+    ids=["kiwi", "empty first", "killed", "list", "joined"],
+)
+@pytest.mark.parametrize("through_pipe", [False, True])
+def test_every_data_chunk_of_a_wav_is_read(content, through_pipe):
+    if through_pipe:
+        os.mkfifo("a.wav")
+        threading.Timer(0.1, Path("a.wav").write_bytes, [content]).start()
+    else:
+        Path("a.wav").write_bytes(content)
+    check("a.wav")
+
+
+def test_what_a_wav_reader_leaves_is_named():
+    Path("a.wav").write_bytes(wav_bytes(after=chunk(b"more", bytes(100_000))))
+    with pytest.warns(RuntimeWarning, match="'more' of 100000 bytes"):
+        check("a.wav")
+    Path("a.wav").write_bytes(wav_bytes() + wav_bytes(bits=8))
+    with pytest.raises(ValueError, match="the rest was not read"):
+        read("a.wav")
+
+
+@pytest.mark.parametrize("spelling", [each for each, kind in FORMAT_OF.items() if kind != "sigmf"])
+def test_every_ending_is_a_format_too(spelling):
+    write_recording("a.bin", [SAMPLES], 2e6, spelling.upper())
+    check(Path("a.bin").rename(f"a.{spelling}").name, 2e6 if spelling == "wav" else None)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("gqrx_20240131_101500_433920000_2400000_fc.raw", ("cf32", 2.4e6, 433.92e6)),
+        ("g001_868.3M_2048k.cu8", ("cu8", 2.048e6, 868.3e6)),
+        ("name-f9.150000e+08-s4.000000e+06-t20240131101500.cfile", ("cf32", 4e6, 915e6)),
+        ("2024-01-31_10-15-00_6000000SPS_1701300000Hz.s16", ("cs16", 6e6, 1701.3e6)),
+        ("baseband_915000000Hz_10-15-00_31-01-2024.wav", ("wav", None, 915e6)),
+        ("HackRF-20240131_101500-433_92MHz-2MSps-1_75MHz.complex16s", ("cs8", 2e6, 433.92e6)),
+        ("USRP-915MHz-2,5MSps-2MHz.complex32s", ("cs16", 2.5e6, 915e6)),
+        ("20240131T101500Z_77500_iq.wav", ("wav", None, 77500)),
+        ("take_10k.cf32", ("cf32", None, None)),
+        ("run_4M_3.raw", (None, None, None)),
+    ],
+)
+def test_what_names_say(name, expected):
+    assert read_name(name) == pytest.approx(expected)

@@ -1,7 +1,6 @@
 """Opens a recording by its name, for reading or for writing."""
 
 import lzma
-import select
 import sys
 import tarfile
 import tempfile
@@ -9,22 +8,19 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
-from otfsmfic._checks import choose
 from otfsmfic._files import naming, replace_file
 from otfsmfic.files import sigmf_files, wav
+from otfsmfic.files.names import FORMATS, format_named, read_name
+from otfsmfic.files.pipes import GaveUpError, Pipe, is_ready, open_at_once, pieces
 from otfsmfic.files.samples import RAW, Stored
 
-FORMATS = (*RAW, "wav", "sigmf")
-_ENDINGS = {name: name for name in (*RAW, "wav")} | {"fc32": "cf32", "cfile": "cf32", "complex": "cf32"}
-_ENDINGS |= {"sc16": "cs16", "ci16": "cs16", "sc8": "cs8", "ci8": "cs8"}
-_CHUNK_SAMPLES = 1 << 16
 _DAMAGE = (
     tarfile.TarError,
     zipfile.BadZipFile,
@@ -41,20 +37,22 @@ class Recording:
     sample_rate: float | None  # None if the file does not say
     chunks: Iterator[np.ndarray]
     ready: Callable[[], bool]  # whether the next chunk would come without a wait
+    centres: tuple[float, ...] = ()  # each frequency that the radio was tuned to
+    from_name: dict[str, str] = field(default_factory=dict)  # what the name told, in words
 
 
 def format_of(name: str, given: str | None, reading: bool) -> str:
     if given is not None:
-        kind = choose(given, FORMATS, "format")
+        kind = format_named(given)
         if kind == "sigmf" and name == "-":
             raise ValueError("SigMF needs files, and cannot go through a pipe")
         return kind
     if name == "-":
         return "cf32"
     path = Path(name)
-    if path.name.lower().endswith((sigmf_files.META, sigmf_files.DATA, *sigmf_files.ARCHIVES)):
-        return "sigmf"
-    ending = _ENDINGS.get(path.suffix[1:].lower())
+    ending = read_name(path.name).format
+    if ending == "sigmf":
+        return ending
     if reading and path.name and not (ending and path.exists()):
         if sigmf_files.companion(path, sigmf_files.META).exists() or _archive_named(path).exists():
             return "sigmf"
@@ -88,44 +86,48 @@ def _blaming(name: str) -> Iterator[None]:
         raise ValueError(f"{name}: {cause}") from None
 
 
-def _pieces(stream: IO[bytes], count: int | None, size: int) -> Iterator[bytes]:
-    read = getattr(stream, "read1", stream.read)  # so that a live pipe is not held back
-    while count != 0 and (piece := read(size if count is None else min(size, count))):
-        count = None if count is None else count - len(piece)
-        yield piece
-
-
-def _chunks(name: str, stream: IO[bytes], stored: Stored) -> Iterator[np.ndarray]:
+def _chunks(name: str, stored: Stored) -> Iterator[np.ndarray]:
     size, left_over = stored.encoding.size, b""
-    with _blaming(name):
-        for skip, count in stored.spans:
-            for _ in _pieces(stream, skip, _CHUNK_SAMPLES):
-                pass
-            for piece in _pieces(stream, count, _CHUNK_SAMPLES * size):
-                raw = left_over + piece
-                whole = len(raw) - len(raw) % size
-                left_over = raw[whole:]
-                yield stored.encoding.decode(raw[:whole])
+    with _blaming(name), suppress(GaveUpError):
+        for piece in stored.pieces:
+            raw = left_over + piece
+            whole = len(raw) - len(raw) % size
+            left_over = raw[whole:]
+            yield stored.encoding.decode(raw[:whole])
     if left_over:
         warnings.warn(f"{name} ends with part of a sample, which was left out", RuntimeWarning, stacklevel=2)
 
 
-def _is_ready(stream: IO[bytes]) -> bool:
-    return stream.seekable() or bool(select.select([stream], [], [], 0)[0])
+def _open(name: str, kind: str, give_up: Callable[[], bool], stack: ExitStack) -> tuple[Stored, Callable[[], bool]]:
+    if kind == "sigmf":
+        return sigmf_files.open_sigmf(sigmf_path(name), stack), lambda: True
+    stream: Any = sys.stdin.buffer if name == "-" else stack.enter_context(open(name, "rb", opener=open_at_once))  # noqa: SIM115
+    if not stream.seekable():
+        stream = Pipe(stream.fileno(), give_up)
+    try:
+        stored = wav.read_header(stream) if kind == "wav" else Stored(RAW[kind], pieces(stream, None))
+    except GaveUpError:
+        stored = Stored(RAW["cs16"], iter(()))
+    return stored, lambda: is_ready(stream)
 
 
 @contextmanager
-def read_recording(name: str, given_format: str | None = None) -> Iterator[Recording]:
-    """``-`` is standard input. Memory does not grow with the file."""
-    kind = format_of(name, given_format, reading=True)
+def read_recording(
+    name: str, given_format: str | None = None, give_up: Callable[[], bool] = lambda: False
+) -> Iterator[Recording]:
+    """``-`` is standard input. Memory does not grow with the file. A quiet pipe ends once ``give_up`` says so."""
+    kind, named = format_of(name, given_format, reading=True), read_name(Path(name).name)
     with ExitStack() as stack:
         with _blaming(name):
-            if kind == "sigmf":
-                stream, stored = sigmf_files.open_sigmf(sigmf_path(name), stack)
-            else:
-                stream = sys.stdin.buffer if name == "-" else stack.enter_context(open(name, "rb"))
-                stored = wav.read_header(stream) if kind == "wav" else Stored(RAW[kind])
-        yield Recording(stored.sample_rate, _chunks(name, stream, stored), lambda: _is_ready(stream))
+            stored, ready = _open(name, kind, give_up, stack)
+        rate, centres, from_name = stored.sample_rate, stored.centres, {}
+        if rate is None and named.sample_rate:
+            rate, from_name["rate"] = named.sample_rate, f"{named.sample_rate / 1e6:g} MS/s"
+        if not centres and named.centre:
+            centres, from_name["centre"] = (named.centre,), f"centred at {named.centre / 1e6:.9g} MHz"
+        if given_format is None and kind in RAW and name != "-" and (from_name or not name.lower().endswith(kind)):
+            from_name = {"format": f"{kind} samples"} | from_name
+        yield Recording(rate, _chunks(name, stored), ready, centres, from_name)
 
 
 def write_recording(
@@ -135,8 +137,9 @@ def write_recording(
     given_format: str | None = None,
     frequency: float | None = None,
     description: str = "",
+    standard_output: IO[bytes] | None = None,
 ) -> None:
-    """``-`` is standard output. WAV gets 16-bit samples, and SigMF ``cf32_le``."""
+    """``-`` is ``standard_output``. WAV gets 16-bit samples, and SigMF ``cf32_le``."""
     kind, path = format_of(name, given_format, reading=False), Path(name)
     encoding = RAW[{"wav": "cs16", "sigmf": "cf32"}.get(kind, kind)]
     opening = wav.header(sample_rate, None) if kind == "wav" else b""
@@ -152,9 +155,12 @@ def write_recording(
             stream = stack.enter_context(sigmf_files.companion(path, sigmf_files.DATA).open("wb"))
             replace_file(sigmf_files.companion(path, sigmf_files.META), metadata)
         else:
-            stream = sys.stdout.buffer if name == "-" else stack.enter_context(path.open("wb"))
+            stream = (standard_output or sys.stdout.buffer) if name == "-" else stack.enter_context(path.open("wb"))
         stream.write(opening)
-        written = sum(stream.write(encoding.encode(chunk)) for chunk in chunks)
+        written = 0
+        for chunk in chunks:
+            written += stream.write(encoding.encode(chunk))
+            stream.flush()  # a live pipe must not be held back
         if kind == "wav" and name != "-" and stream.seekable():
             stream.seek(0)
             stream.write(wav.header(sample_rate, written))

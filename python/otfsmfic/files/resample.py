@@ -1,4 +1,4 @@
-"""Changes the sample rate of a stream."""
+"""Changes the sample rate of a stream, and its centre."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -14,6 +14,7 @@ _LARGEST_TERM = 20000  # keeps the ratio's error far below the clock offsets tha
 _HALF_SPAN = 12  # samples of the slower side
 _KAISER_BETA = 7.0
 _SILENCE = 64
+_TURNS = 1 << 14
 
 
 def rate_ratio(profile: Profile, sample_rate: float) -> Fraction:
@@ -39,3 +40,20 @@ def resampled(chunks: Iterable[np.ndarray], ratio: Fraction) -> Iterator[np.ndar
     resampler = _native.kernels.Resampler(up, down, pulse * (up / pulse.sum()))
     yield from map(resampler.push, chunks)
     yield resampler.push(np.zeros(-(-half // up) + math.ceil(_SILENCE / ratio), np.complex64))
+
+
+def shifted(chunks: Iterable[np.ndarray], cycles: float) -> Iterator[np.ndarray]:
+    """The stream moved up in frequency by ``cycles`` a sample."""
+    if not cycles:
+        yield from chunks
+        return
+    turns, phase = np.exp(2j * np.pi * cycles * np.arange(_TURNS)).astype(np.complex64), 0.0
+    for chunk in chunks:
+        result = np.empty_like(chunk)
+        for start in range(0, chunk.size, _TURNS):
+            part = result[start : start + _TURNS]
+            with np.errstate(all="ignore"):
+                np.multiply(chunk[start : start + _TURNS], turns[: part.size], part)
+                part *= np.complex64(np.exp(2j * np.pi * phase))
+            phase = (phase + cycles * part.size) % 1
+        yield result

@@ -1,5 +1,6 @@
 """How one complex sample is stored."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,17 +40,21 @@ class Encoding:
         values, (zero, scale) = np.ascontiguousarray(samples, np.complex64).view(np.float32), self._range()
         if scale != 1:
             limits = np.iinfo(self.component)
-            values = np.rint(values * scale + zero).clip(limits.min, limits.max)
+            values = np.rint((values if self.size <= 4 else values.astype(float)) * scale + zero).clip(
+                limits.min, limits.max
+            )
         return values.astype(self.component, copy=False).tobytes()
 
 
-RAW = {"cf32": Encoding("<f4"), "cs16": Encoding("<i2"), "cs8": Encoding("|i1"), "cu8": Encoding("|u1")}
+_COMPONENTS = {"cf32": "<f4", "cs16": "<i2", "cs8": "|i1", "cu8": "|u1", "cu16": "<u2", "cs32": "<i4", "cf64": "<f8"}
+RAW = {name: Encoding(component) for name, component in _COMPONENTS.items()}
 
 
 @dataclass(frozen=True)
 class Stored:
-    """What a container says about its samples. A span is the bytes to skip, then to read (None: the rest)."""
+    """A container's samples, as bytes that may be cut anywhere, and what it says about them."""
 
     encoding: Encoding
+    pieces: Iterator[bytes]
     sample_rate: float | None = None
-    spans: tuple[tuple[int, int | None], ...] = ((0, None),)
+    centres: tuple[float, ...] = ()  # each frequency that the radio was tuned to

@@ -5,7 +5,8 @@ import json
 import re
 import tarfile
 import zipfile
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -14,6 +15,7 @@ from otfsmfic._checks import integer, real
 from otfsmfic._files import replace_file
 from otfsmfic._toml import decode_text
 from otfsmfic._version import __version__
+from otfsmfic.files.pipes import pieces
 from otfsmfic.files.samples import Encoding, Stored
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
@@ -56,7 +58,14 @@ def _count(fields: dict[str, Any], key: str) -> int:
     return integer(fields.get(key, 0), key, 0, 1 << 62)
 
 
-def _stored(document: dict[str, Any], size: int) -> Stored:
+def _spans(stream: IO[bytes], spans: list[tuple[int, int | None]]) -> Iterator[bytes]:
+    """Each is the bytes to skip, and then to read."""
+    for skip, count in spans:
+        deque(pieces(stream, skip), 0)
+        yield from pieces(stream, count)
+
+
+def _stored(document: dict[str, Any], stream: IO[bytes], size: int) -> Stored:
     from sigmf.sigmffile import dtype_info
 
     fields = document["global"]
@@ -71,15 +80,20 @@ def _stored(document: dict[str, Any], size: int) -> Stored:
     # A capture may have header bytes ahead of its samples.
     first = min((_count(capture, "core:sample_start") for capture in document["captures"]), default=0)
     origin = _count(fields, "core:offset") if first >= _count(fields, "core:offset") else 0
-    spans, skip, position = [], 0, 0
+    spans: list[tuple[int, int]] = []
+    skip = position = 0
     for start, header in sorted(
         (_count(c, "core:sample_start"), _count(c, "core:header_bytes")) for c in document["captures"]
     ):
         if header:
             spans.append((skip, (start - origin - position) * encoding.size))
             skip, position = header, start - origin
-    rest = size - _count(fields, "core:trailing_bytes") - skip - sum(map(sum, spans))
-    return Stored(encoding, None if rate is None else real(rate, "core:sample_rate", 1), (*spans, (skip, max(rest, 0))))
+    trailing = _count(fields, "core:trailing_bytes")
+    rest = max(size - trailing - skip - sum(map(sum, spans)), 0) if trailing else None
+    tuned = (capture.get("core:frequency") for capture in document["captures"])
+    centres = tuple({float(each) for each in tuned if type(each) in (int, float) and abs(each) < 1e15})
+    rate = None if rate is None else real(rate, "core:sample_rate", 1)
+    return Stored(encoding, _spans(stream, [*spans, (skip, rest)]), rate, centres)
 
 
 def _data_name(document: dict[str, Any]) -> str | None:
@@ -99,14 +113,14 @@ def _members(path: Path, stack: ExitStack) -> tuple[dict[str, int], Callable[[st
     return {name: entry.size for name, entry in files.items()}, lambda name: tar.extractfile(files[name])
 
 
-def open_sigmf(path: Path, stack: ExitStack) -> tuple[IO[bytes], Stored]:
+def open_sigmf(path: Path, stack: ExitStack) -> Stored:
     """``path`` is an archive, the metadata, the data, or their common name."""
     if not is_archive(path):
         with companion(path, META).open("rb") as file:
             document = _metadata(file)
         name = _data_name(document)
         data = path.with_name(name) if name else companion(path, DATA)
-        return stack.enter_context(data.open("rb")), _stored(document, data.stat().st_size)
+        return _stored(document, stack.enter_context(data.open("rb")), data.stat().st_size)
     sizes, open_member = _members(path, stack)
     metas = [name for name in sizes if name.lower().endswith(META) and not PurePosixPath(name).name.startswith("._")]
     if len(metas) != 1:
@@ -116,7 +130,7 @@ def open_sigmf(path: Path, stack: ExitStack) -> tuple[IO[bytes], Stored]:
     wanted = str(PurePosixPath(metas[0]).with_name(name) if name else PurePosixPath(_base(metas[0]) + DATA)).lower()
     for member, size in sizes.items():
         if str(PurePosixPath(member)).lower() == wanted:
-            return open_member(member), _stored(document, size)
+            return _stored(document, open_member(member), size)
     raise ValueError("it holds metadata but no samples")
 
 

@@ -3,12 +3,14 @@
 import bisect
 import os
 import struct
+import time
 import zlib
 from collections.abc import Callable, Iterator
 from typing import IO
 
 from otfsmfic.air.packets import MAX_PACKET_BYTES
 from otfsmfic.air.profile import CRC_BYTES, Profile
+from otfsmfic.files.pipes import is_ready
 
 MAX_FILE_BYTES = 1 << 34
 _MAGIC, _VERSION = b"OTF", 1
@@ -16,6 +18,8 @@ _HEADER = struct.Struct(">3sBI5s5s")  # magic, version, file id, offset, size
 _SIZE_UNKNOWN = (1 << 40) - 1
 _PACKET_BYTES = 4096  # about what one lost frame costs
 _MOST_RANGES = 100_000
+_LINGER_SECONDS = 0.02  # that bytes from a pipe wait for others to share their packet
+PAUSE = b""  # in place of a packet: the pipe has gone quiet
 
 
 def _check_size(size: int) -> None:
@@ -37,27 +41,43 @@ def _identify(stream: IO[bytes]) -> tuple[int, int]:
     return crc, size
 
 
+def _packet(file_id: int, offset: int, size: int, data: bytes) -> bytes:
+    _check_size(offset + len(data))
+    return _HEADER.pack(_MAGIC, _VERSION, file_id, offset.to_bytes(5, "big"), size.to_bytes(5, "big")) + data
+
+
+def _pipe_packets(stream: IO[bytes], file_id: int, room: int) -> Iterator[bytes]:
+    offset = 0
+    while True:
+        data = piece = os.read(stream.fileno(), room)
+        send_by = time.monotonic() + _LINGER_SECONDS
+        while piece and len(data) < room and is_ready(stream, max(send_by - time.monotonic(), 0)):
+            data += (piece := os.read(stream.fileno(), room - len(data)))
+        yield _packet(file_id, offset, _SIZE_UNKNOWN if piece else offset + len(data), data)
+        if not piece:
+            return
+        offset += len(data)
+        if not is_ready(stream, _LINGER_SECONDS if len(data) == room else 0):
+            yield PAUSE
+
+
 def file_packets(stream: IO[bytes], profile: Profile, repeat: int = 1) -> Iterator[bytes]:
-    """Packets that fill whole frames. It checks the file at once, before the first is asked for."""
+    """Packets that fill whole frames, unless a pipe is slow. It checks the file before the first is asked for."""
     file_id, size = _identify(stream)
     if repeat > 1 and size == _SIZE_UNKNOWN:
         raise ValueError("a pipe cannot be repeated")
     frames = max(_PACKET_BYTES // profile.frame_bytes, 1)
     room = min(frames * profile.frame_bytes - CRC_BYTES, MAX_PACKET_BYTES) - _HEADER.size
 
+    if size == _SIZE_UNKNOWN:
+        return _pipe_packets(stream, file_id, room)
+
     def one_pass() -> Iterator[bytes]:
-        offset = 0
-        while True:
-            data = stream.read(min(room, size - offset))
-            end = offset + len(data)
-            _check_size(end)
-            if size != _SIZE_UNKNOWN and len(data) < room and end < size:
+        for offset in range(0, max(size, 1), room):
+            data = stream.read(wanted := min(room, size - offset))
+            if len(data) < wanted:
                 raise ValueError("the file became shorter while it was being sent")
-            total = end if len(data) < room else size
-            yield _HEADER.pack(_MAGIC, _VERSION, file_id, offset.to_bytes(5, "big"), total.to_bytes(5, "big")) + data
-            if end == total:
-                return
-            offset = end
+            yield _packet(file_id, offset, size, data)
 
     def passes() -> Iterator[bytes]:
         for number in range(repeat):

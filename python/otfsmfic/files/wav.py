@@ -1,8 +1,11 @@
 """Two-channel WAV. The standard library reads neither floats nor the headers that a killed recorder leaves."""
 
 import struct
+import warnings
+from collections.abc import Iterator
 from typing import IO
 
+from otfsmfic.files.pipes import pieces
 from otfsmfic.files.samples import Encoding, Stored
 
 HEADER_BYTES = 44
@@ -10,7 +13,8 @@ _UNKNOWN = 0xFFFFFFFF
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _COMPONENTS = {(_PCM, 8): "|u1", (_PCM, 16): "<i2", (_PCM, 24): "<i3", (_PCM, 32): "<i4"}
 _COMPONENTS |= {(_FLOAT, 32): "<f4", (_FLOAT, 64): "<f8"}
-_MOST_CHUNKS, _MAX_CHUNK_BYTES = 1000, 1 << 24
+_MAGICS = (b"RIFF", b"RF64", b"BW64")
+_MOST_CHUNKS, _MAX_CHUNK_BYTES, _LARGE_CHUNK_BYTES = 1000, 1 << 24, 1 << 16
 
 
 def _format(body: bytes) -> tuple[Encoding, float]:
@@ -26,29 +30,54 @@ def _format(body: bytes) -> tuple[Encoding, float]:
     return Encoding(_COMPONENTS[kind, bits]), float(rate)
 
 
-def _data_bytes(stream: IO[bytes], declared: int) -> int | None:
-    """The declared size only if another chunk follows it. A recorder that was killed leaves it wrong."""
-    if not declared or not stream.seekable():
-        return None
-    start = stream.tell()
-    end = stream.seek(0, 2)
-    stream.seek(min(start + declared + declared % 2, end))
-    name, size, left = stream.read(4), int.from_bytes(stream.read(4), "little"), end - stream.tell()
-    stream.seek(start)
-    return declared if len(name) == 4 and name.rstrip().isalnum() and size <= left else None
+def _next_chunk(stream: IO[bytes]) -> tuple[bytes, bytes, int]:
+    """The bytes of a chunk's head, its name and its size. It goes into a list of data chunks, or a second file."""
+    while True:
+        head = stream.read(8)
+        name, size = head[:4], int.from_bytes(head[4:], "little")
+        if name not in (b"LIST", *_MAGICS) or size < 4 * (name == b"LIST"):
+            return head, name, size
+        if (kind := stream.read(4)) not in (b"wavl", b"WAVE"):
+            return head + kind, name, max(size - 4, 0)
+
+
+def _samples(stream: IO[bytes], size: int, layout: tuple[Encoding, float]) -> Iterator[bytes]:
+    """Those of every data chunk. A recorder that was killed leaves its size wrong, so what is no chunk is samples."""
+    name = b"data"
+    while name != b"data" or size != _UNKNOWN:
+        if name == b"data":
+            yield from pieces(stream, size)
+            stream.read(size % 2)
+        else:
+            body = stream.read(size + size % 2)
+            if name == b"fmt " and _format(body) != layout:
+                raise ValueError("its format or its rate changes part of the way through, and the rest was not read")
+            if len(body) > _LARGE_CHUNK_BYTES:
+                warnings.warn(
+                    f"a WAV chunk {name.decode()!r} of {len(body)} bytes was not read as samples",
+                    RuntimeWarning,
+                    stacklevel=1,
+                )
+        head, name, size = _next_chunk(stream)
+        if (
+            len(head) < 8
+            or not name.rstrip().replace(b"_", b"a").isalnum()
+            or (name != b"data" and size > _MAX_CHUNK_BYTES)
+        ):
+            yield head
+            break
+    yield from pieces(stream, None)
 
 
 def read_header(stream: IO[bytes]) -> Stored:
-    """Leaves ``stream`` at the first sample."""
     opening = stream.read(12)
-    if opening[:4] not in (b"RIFF", b"RF64", b"BW64") or opening[8:] != b"WAVE":
+    if opening[:4] not in _MAGICS or opening[8:] != b"WAVE":
         raise ValueError("it does not start as a WAV file does")
     layout = None
     for _ in range(_MOST_CHUNKS):
-        head = stream.read(8)
-        name, size = head[:4], int.from_bytes(head[4:], "little")
+        head, name, size = _next_chunk(stream)
         if len(head) == 8 and name == b"data" and layout:
-            return Stored(*layout, ((0, _data_bytes(stream, size)),))
+            return Stored(layout[0], _samples(stream, size, layout), layout[1])
         if len(head) < 8 or name == b"data" or size > _MAX_CHUNK_BYTES:
             break
         body = stream.read(size + size % 2)

@@ -1,0 +1,68 @@
+"""What a recording's name says: by its ending, and by the patterns that SDR programs write."""
+
+import re
+from typing import NamedTuple
+
+_SPELLINGS = {
+    "cf32": "fc32 cfile complex f32 cf32_le",
+    "cs16": "sc16 ci16 s16 c16 ci16_le complex32s",
+    "cs8": "sc8 ci8 s8 c8 complex16s",  # URH counts the bits of I and Q together
+    "cu8": "u8 complex16u",
+    "cu16": "cu16_le complex32u",
+    "cs32": "ci32 ci32_le",
+    "cf64": "fc64 cf64_le",
+    "wav": "",
+    "sigmf": "sigmf-meta sigmf-data sigmf.gz sigmf.xz sigmf.zip",
+}
+FORMATS = tuple(_SPELLINGS)
+FORMAT_OF = {spelling: name for name, others in _SPELLINGS.items() for spelling in (name, *others.split())}
+
+PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+_PLAIN, _EXPONENT = r"\d+(?:\.\d+)?", r"\d\.\d+e[+-]\d+"
+_URH = r"\d+(?:[_.,]\d+)?[kmg]?"  # it writes the decimal point as an underscore
+# A number with no unit counts only in a whole pattern, since it could mean anything.
+_PATTERNS = (
+    r"^gqrx_\d{8}_\d{6}_(?P<centre>\d+)_(?P<rate>\d+)_fc",
+    rf"-f(?P<centre>{_EXPONENT})-s(?P<rate>{_EXPONENT})",  # osmocom_fft
+    rf"-(?P<centre>{_URH})hz-(?P<rate>{_URH})sps",
+    rf"_(?P<centre>{_PLAIN}m)_(?P<rate>{_PLAIN}k)(?![a-z])",  # rtl_433
+    rf"(?<![\da-z.])(?P<rate>{_PLAIN}[kmg]?)sps(?![a-z])",  # SatDump
+    rf"(?<![\da-z.])(?P<centre>{_PLAIN}[kmg]?)hz(?![a-z])",  # SatDump, SDR++, SDR# and HDSDR
+    r"^\d{8}t\d{6}z_(?P<centre>\d+)_.*iq\.wav$",  # KiwiSDR
+)
+
+
+class Named(NamedTuple):
+    """None is what the name does not say."""
+
+    format: str | None
+    sample_rate: float | None
+    centre: float | None
+
+
+def format_named(spelling: str) -> str:
+    """The standard name of a format. A wrong one gets no guess, since signed and unsigned are a letter apart."""
+    if (kind := FORMAT_OF.get(spelling.strip().lower().lstrip("."))) is None:
+        raise ValueError(
+            f"unknown format {spelling!r}. Give cf32 or cf64 (floats), cs8, cs16 or cs32 (signed integers), "
+            "cu8 or cu16 (unsigned), wav or sigmf"
+        )
+    return kind
+
+
+def _number(text: str) -> float:
+    digits = text.rstrip("kmg")
+    return float(re.sub("[_,]", ".", digits)) * PREFIXES[text[len(digits) :]]
+
+
+def read_name(name: str) -> Named:
+    """``name`` has no folder."""
+    name = name.lower()
+    found: dict[str, float] = {}
+    for pattern in reversed(_PATTERNS):
+        if match := re.search(pattern, name):
+            found |= {key: _number(text) for key, text in match.groupdict().items()}
+    kind = next((kind for spelling, kind in FORMAT_OF.items() if name.endswith(f".{spelling}")), None)
+    if kind is None and name.endswith("_fc.raw"):  # GQRX
+        kind = "cf32"
+    return Named(kind, found.get("rate"), found.get("centre"))
