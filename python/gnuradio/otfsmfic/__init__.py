@@ -4,10 +4,11 @@ from gnuradio.otfsmfic._ber_meter import ber_meter
 from gnuradio.otfsmfic._channel_tags import channel_tag
 from gnuradio.otfsmfic._dashboard import dashboard
 from gnuradio.otfsmfic._detector import detector
+from gnuradio.otfsmfic._framer import framer
 from gnuradio.otfsmfic._link import channel, demodulator, modulator
 from gnuradio.otfsmfic._receiver import receiver
 from gnuradio.otfsmfic._receiver_stages import decoder, estimator, frame_detector, synchroniser
-from gnuradio.otfsmfic._transmitter import framer, shaper, transmitter
+from gnuradio.otfsmfic._transmitter import shaper, transmitter
 
 __all__ = [
     "ber_meter",

@@ -92,10 +92,18 @@ class Block(gr.basic_block):
 
     def _buffer_ahead(self, item_bytes: int, items: int) -> Any:
         """A stock block to put before an input, which gives it a buffer of ``items``."""
-        buffer = blocks.copy(item_bytes)
+        buffer = self._ahead = blocks.copy(item_bytes)
         buffer.set_min_output_buffer(0, items)
         self._enlarged.append((buffer, 0))
         return buffer
+
+    def _ahead_is_done(self) -> bool:
+        """A Python block cannot ask its input whether the stream has ended, but it can ask that stock block."""
+        return self._ahead.detail().done()
+
+    def _is_last(self, end: int) -> bool:
+        """Whether the stream has ended, with ``end`` items in all."""
+        return self._ahead_is_done() and self._ahead.nitems_written(0) == end
 
     def _drop(self, what: str, cause: object) -> None:
         """Counts a loss, and logs the 1st, 2nd, 4th and so on. An exception in work would hang the flowgraph."""

@@ -5,20 +5,25 @@ import time
 from gnuradio import gr
 
 import otfsmfic as otfs
-from gnuradio.otfsmfic._messages import Port, map_fields
+from gnuradio.otfsmfic._messages import RX_TIME, Port, map_fields
+from gnuradio.otfsmfic._times import StreamClock
 
 PORTS = ("pdus", "report", "symbols")
+_PACKET_FIGURES = ("sequence", "snr_db", "level_dbfs", "carrier_offset_hz")
 _DISPLAY_SECONDS = 0.05
 
 
 class FramePorts:
-    def __init__(self, block: gr.basic_block) -> None:
+    def __init__(self, block: gr.basic_block, sample_rate: float) -> None:
+        self.clock = StreamClock(sample_rate)
         self._pdus, self._report, self._symbols = (Port(block, name) for name in PORTS)
         self._shown_at = 0.0
 
     def publish(self, frame: otfs.FrameReport, counters: otfs.Counters) -> None:
-        if frame.packet is not None:
-            self._pdus.publish({"sequence": frame.sequence, "snr_db": frame.snr_db}, frame.packet)
+        if frame.packet_start is not None:
+            fields = {key: getattr(frame, key) for key in _PACKET_FIGURES}
+            when = {"start": frame.packet_start, RX_TIME: self.clock.time_of(frame.packet_start)}
+            self._pdus.publish(fields | when, frame.packet)
         if self._report.connected:
             counts = {key: value for key, value in counters.figures().items() if "samples" not in key}
             self._report.publish(frame.figures() | counts | map_fields(frame.delay_doppler))

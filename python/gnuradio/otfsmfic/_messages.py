@@ -1,6 +1,6 @@
 """Between Python values and PMTs, and the keys of our tags."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from functools import cache
 from typing import Any
 
@@ -17,6 +17,8 @@ PACKET = "otfs_packet"
 SYNC = "otfs_sync"
 ESTIMATE = "otfs_estimate"
 HEADER = "otfs_header"
+TX_TIME = "tx_time"
+RX_TIME = "rx_time"
 
 _SCALARS = {bool: pmt.from_bool, int: pmt.from_long, float: pmt.from_double, str: symbol}
 _READERS: dict[type, Callable[[Any], Any]] = {
@@ -38,6 +40,8 @@ def to_pmt(value: Any) -> Any:
     """Unlike ``pmt.to_pmt``, this takes bytes and NumPy scalars, flattens arrays and leaves out None."""
     if convert := _SCALARS.get(type(value)):
         return convert(value)
+    if isinstance(value, pmt.pmt_base):
+        return value
     if isinstance(value, np.ndarray):
         return _VECTORS[value.dtype](value.size, value.ravel().tolist())
     if isinstance(value, bytes):
@@ -62,14 +66,15 @@ def from_dict(value: Any) -> dict[str, Any]:
     return entries
 
 
-def read_fields(value: Any, kinds: Mapping[str, type]) -> dict[str, Any]:
+def read_fields(value: Any, kinds: Mapping[str, type], optional: Container[str] = ()) -> dict[str, Any]:
     """The entries of these names and types. That is several times quicker than ``from_dict``."""
     fields = {}
     for key, kind in kinds.items():
         try:
             fields[key] = _READERS[kind](pmt.dict_ref(value, symbol(key), pmt.PMT_NIL))
         except (ValueError, RuntimeError, TypeError):
-            raise ValueError(f"a tag has no {kind.__name__} named {key}") from None
+            if key not in optional:
+                raise ValueError(f"a tag has no {kind.__name__} named {key}") from None
     return fields
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from gnuradio import gr
 import otfsmfic as otfs
 from gnuradio.otfsmfic._block import CALL_SECONDS, Block, Hierarchy
 from gnuradio.otfsmfic._frame_ports import PORTS, FramePorts
+from gnuradio.otfsmfic._times import StreamClock
 from otfsmfic.receive.pacer import slack_samples
 from otfsmfic.receive.pipeline import Pipeline
 
@@ -17,30 +19,47 @@ _INPUT_BUFFER = 1 << 19
 
 
 class reception(Block):
-    def __init__(self, pipeline: Pipeline) -> None:
+    """``ahead`` must feed it. It leaves the last sample that it has used unconsumed, since the scheduler would
+    otherwise end it with the stream, and give it no call in which to finish the last frame.
+    """
+
+    def __init__(self, pipeline: Pipeline, room: int) -> None:
         super().__init__([np.complex64], [])
-        self._pipeline, self._ports, self._expected_offset = pipeline, FramePorts(self), 0
+        self.ahead = self._buffer_ahead(gr.sizeof_gr_complex, room)
+        self._pipeline, self._ports = pipeline, FramePorts(self, pipeline.profile.sample_rate)
+        self._origin = self._next = 0  # the items that are the pipeline's first sample and its next
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1]
+        return [1 if self._ahead_is_done() or self._next != self.gateway.nitems_read(0) + 1 else 2]
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        items, offset, used = input_items[0], self.gateway.nitems_read(0), 0
-        if offset < self._expected_offset:
+        items, offset = input_items[0], self.gateway.nitems_read(0)
+        if offset < self._next - 1:
             self._pipeline.restart()
-        deadline = time.monotonic() + CALL_SECONDS
-        while used < items.size and (not used or time.monotonic() < deadline):
+            self._start_stream(offset)
+        used, deadline = self._next - offset, time.monotonic() + CALL_SECONDS
+        while used < items.size:
             piece = items[used : used + self._pipeline.piece]
+            self._ports.clock.note_tags(self.gateway, offset + used, offset + used + piece.size, self._origin)
             used += piece.size
             # Frames stay under way only while input is left over, which makes sure of another call.
-            self._feed(piece, more=used < items.size)
-        self._expected_offset = offset + used
-        self.gateway.consume(0, used)
+            self._publish(self._pipeline.feed, piece, used < items.size)
+            if time.monotonic() > deadline:
+                break
+        self._next = offset + used
+        if ended := self._is_last(self._next):
+            self._publish(self._pipeline.end_stream)
+            self._start_stream(self._next)
+        self.gateway.consume(0, used if ended else used - 1)
         return 0
 
-    def _feed(self, samples: np.ndarray, more: bool) -> None:
+    def _start_stream(self, offset: int) -> None:
+        self._origin = self._next = offset
+        self._ports.clock = StreamClock(self._pipeline.profile.sample_rate)
+
+    def _publish(self, work: Callable[..., list[Any]], *arguments: Any) -> None:
         try:
-            for result in self._pipeline.feed(samples, more):
+            for result in work(*arguments):
                 if isinstance(result, BaseException):
                     self._drop("frame", result)
                 else:
@@ -49,7 +68,7 @@ class reception(Block):
             self._drop("frame", error)
 
     def stop(self) -> bool:
-        self._feed(np.zeros(0, np.complex64), more=False)
+        self._publish(self._pipeline.feed, np.zeros(0, np.complex64), False)
         return super().stop()
 
 
@@ -72,10 +91,10 @@ class receiver(Hierarchy):
         super().__init__("otfs_receiver", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0))
         self.profile = otfs.Profile.load(profile)
         self._pipeline = Pipeline(self.profile, detector, iterations, refinements, threads, live)
-        self._reception = reception(self._pipeline)
         # Radio sources have small buffers, which a pause of a few milliseconds would overflow.
         room = max(_INPUT_BUFFER, slack_samples(self.profile.sample_rate) if live else 0)
-        self.connect(self, self._reception._buffer_ahead(gr.sizeof_gr_complex, room), self._reception)
+        self._reception = reception(self._pipeline, room)
+        self.connect(self, self._reception.ahead, self._reception)
         for name in PORTS:
             self.message_port_register_hier_out(name)
             self.msg_connect(self._reception, name, self, name)

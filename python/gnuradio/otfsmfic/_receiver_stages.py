@@ -10,7 +10,8 @@ import otfsmfic as otfs
 from gnuradio.otfsmfic._block import CALL_SECONDS, Block
 from gnuradio.otfsmfic._buffered import BufferedBlock
 from gnuradio.otfsmfic._frame_ports import FramePorts
-from gnuradio.otfsmfic._messages import ESTIMATE, HEADER, SYNC, read_fields, symbol, to_pmt
+from gnuradio.otfsmfic._messages import ESTIMATE, HEADER, RX_TIME, SYNC, read_fields, symbol, to_pmt
+from gnuradio.otfsmfic._times import StreamClock
 from otfsmfic.air.coding.header import Header
 from otfsmfic.air.layout import layout_of
 from otfsmfic.channel.taps import delay_doppler_map
@@ -27,6 +28,7 @@ _FIELDS = {
     ESTIMATE: get_type_hints(ChannelInfo),
     HEADER: {"iterations": int, "evm_db": float, "other_version": bool, "header": bytes},
 }
+_OPTIONAL = {*SyncInfo._field_defaults, *ChannelInfo._field_defaults}
 
 
 class _Vectors:
@@ -50,12 +52,17 @@ class synchroniser(BufferedBlock):
 
     def _restart(self) -> None:
         self._synchroniser = Synchroniser(layout_of(self._profile))
+        self._clock = StreamClock(self._profile.sample_rate)
 
     def _take(self, items: np.ndarray, offset: int) -> int:
         items = items[: _FRAMES_PER_CALL * self._profile.frame_samples]
+        self._clock.note_tags(self.gateway, offset, offset + len(items))
         try:
-            for frame in self._synchroniser.push(items):
-                self._emit(0, frame.slots.reshape(1, -1), [(0, symbol(SYNC), to_pmt(frame.info._asdict()))])
+            for slots, info in self._synchroniser.push(items):
+                tags = {SYNC: to_pmt(info._asdict()), RX_TIME: self._clock.time_of(info.start)}
+                self._emit(
+                    0, slots.reshape(1, -1), [(0, symbol(key), tag) for key, tag in tags.items() if tag is not None]
+                )
         except Exception as error:
             self._drop("frame", error)
             self._restart()
@@ -86,12 +93,14 @@ class _Stage(Block):
         self.gateway.consume_each(item + 1)
         return item + 1
 
-    def _read(self, port: int, item: int, key: str) -> dict[str, Any]:
+    def _tags(self, port: int, item: int, key: str) -> list[Any]:
         offset = self.gateway.nitems_read(port) + item
-        tags = self.gateway.get_tags_in_range(port, offset, offset + 1, symbol(key))
-        if not tags:
+        return self.gateway.get_tags_in_range(port, offset, offset + 1, symbol(key))
+
+    def _read(self, port: int, item: int, key: str) -> dict[str, Any]:
+        if not (tags := self._tags(port, item, key)):
             raise ValueError(f"input {port} has no {key} tag")
-        return read_fields(tags[-1].value, _FIELDS[key])
+        return read_fields(tags[-1].value, _FIELDS[key], _OPTIONAL)
 
     def _write(self, port: int, item: int, key: str, fields: dict[str, Any]) -> None:
         self.gateway.add_item_tag(port, self.gateway.nitems_written(port) + item, symbol(key), to_pmt(fields))
@@ -107,7 +116,10 @@ class estimator(_Stage):
         self._estimator = Estimator(layout_of(profile))
 
     def _process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], item: int) -> None:
-        estimate = self._estimator.estimate(inputs[0])
+        sync = {}
+        for tag in self._tags(0, item, SYNC):
+            sync = read_fields(tag.value, {"carrier_offset_hz": float}, _FIELDS[SYNC])
+        estimate = self._estimator.estimate(inputs[0], offset_hz=sync.get("carrier_offset_hz", 0.0))
         outputs[0][:], outputs[1][:] = estimate.y, estimate.taps.ravel()
         self._write(1, item, ESTIMATE, estimate.info._asdict())
 
@@ -148,7 +160,7 @@ class decoder(_Stage):
         super().__init__([vectors.slots, vectors.taps, vectors.llr, vectors.estimates], [])
         self._grid, self._tally = profile.grid, Tally(layout_of(profile))
         self._decoder = FrameDecoder(layout_of(profile), detector, iterations, refinements)
-        self._ports = FramePorts(self)
+        self._ports = FramePorts(self, profile.sample_rate)
         self.counters: otfs.Counters = self._tally.counters
 
     def _demodulated(self, llr: np.ndarray, estimates: np.ndarray, item: int) -> Demodulated:
@@ -161,6 +173,8 @@ class decoder(_Stage):
     def _process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], item: int) -> None:
         slots, taps, llr, estimates = inputs
         sync, channel = SyncInfo(**self._read(0, item, SYNC)), ChannelInfo(**self._read(1, item, ESTIMATE))
-        decoded = self._decoder.decode(slots, self._demodulated(llr, estimates, item))
+        decoded = self._decoder.decode(slots, self._demodulated(llr, estimates, item), sync.carrier_offset_hz)
+        for tag in self._tags(0, item, RX_TIME):
+            self._ports.clock.note(sync.start, tag.value)
         heat = delay_doppler_map(taps.reshape(-1, self._grid.size), self._grid)
         self._ports.publish(self._tally.add(sync, channel, heat, decoded), self.counters)

@@ -1,0 +1,140 @@
+"""Bursts, their times, and the transmitter's byte input."""
+
+import numpy as np
+import pytest
+
+import otfsmfic as otfs
+from support.air import FRAME, one_frame_packets
+from support.flowgraphs import blocks, gr, otfsmfic, pmt, run_chain, trials, wait_until
+
+filters = pytest.importorskip("gnuradio.filter")
+pdu = pytest.importorskip("gnuradio.pdu")
+
+
+def tag(offset, key, value):
+    return gr.tag_utils.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_F))
+
+
+def stamp(seconds, fraction):
+    return pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
+
+
+def post(block, packet, metadata=pmt.PMT_NIL):
+    message = pmt.cons(metadata, pmt.init_u8vector(len(packet), list(packet)))
+    block._framer.to_basic_block()._post(pmt.intern("pdus"), message)
+
+
+def tags_of(sink, key):
+    return [(each.offset, pmt.to_python(each.value)) for each in sink.tags() if str(each.key) == key]
+
+
+def pdus_from(*chain):
+    top, store = gr.top_block(), blocks.message_debug()
+    top.connect(*chain)
+    top.msg_connect(chain[-1], "pdus", store, "store")
+    top.run()
+    return store
+
+
+@pytest.mark.parametrize("tail_frames", [None, 1])
+@pytest.mark.parametrize(("kind", "width"), [("fir_filter_ccf", 100e3), ("fft_filter_ccf", 5e3)])
+def test_a_burst_does_not_wait_in_a_filter_for_the_next(kind, width, tail_frames):
+    top, transmitter, receiver = gr.top_block(), otfsmfic.transmitter(tail_frames=tail_frames), otfsmfic.receiver()
+    top.connect(transmitter, getattr(filters, kind)(1, filters.firdes.low_pass(1, 1.92e6, 750e3, width)), receiver)
+    top.connect(transmitter, sink := blocks.vector_sink_c())
+    top.start()
+    for count in (1, 2):
+        post(transmitter, b"ping")
+        wait_until(lambda count=count: receiver.counters.packets == count and len(sink.data()) == 2 * count * FRAME)
+    top.stop(), top.wait()
+    assert [length for _, length in tags_of(sink, "packet_len")] == ([2 * FRAME] * 2 if tail_frames else [FRAME] * 4)
+
+
+def test_the_first_and_last_packets_come_through_resamplers():
+    packets, samples = one_frame_packets(10)
+    up, down = filters.rational_resampler_ccc(25, 12), filters.rational_resampler_ccc(12, 25)
+    for _ in range(10):  # the last one must not race with the end of the flowgraph
+        assert (
+            trials.stored_packets(pdus_from(blocks.vector_source_c(samples), up, down, otfsmfic.receiver())) == packets
+        )
+
+
+@pytest.mark.parametrize("arguments", [(1 << 21,), (0, 1 << 21)])
+def test_minoutbuf_counts_samples(arguments):
+    top, transmitter, store = gr.top_block(), otfsmfic.transmitter(), blocks.message_debug()
+    transmitter.set_min_output_buffer(*arguments)
+    top.connect(transmitter, whole := pdu.tagged_stream_to_pdu(gr.types.complex_t, "packet_len"))
+    top.msg_connect(whole, "pdus", store, "store")
+    top.start()
+    trials.post_packets(transmitter, [bytes(5000)])
+    top.wait()
+    assert pmt.length(pmt.cdr(store.get_message(0))) == 16 * FRAME
+
+
+@pytest.mark.parametrize("burst", ["packet", "frame", "none"])
+def test_tx_time_reaches_the_burst(burst):
+    top, transmitter, sink = gr.top_block(), otfsmfic.transmitter(burst=burst, tail_frames=0), blocks.vector_sink_c()
+    top.connect(transmitter, sink)
+    top.start()
+    pair = pmt.cons(pmt.from_long(6), pmt.from_double(1.5))
+    for size, when in ((400, stamp(5, 0.25)), (1, pmt.intern("soon")), (1, pair)):
+        post(transmitter, bytes(size), pmt.dict_add(pmt.make_dict(), pmt.intern("tx_time"), when))
+    post(transmitter, b"untimed", pmt.from_long(3))
+    trials.post_packets(transmitter, [])
+    top.wait()
+    assert tags_of(sink, "tx_time") == [(0, (5, 0.25)), (2 * FRAME, (7, 0.5))]
+    assert (transmitter.packets, transmitter.dropped) == (3, 1)
+
+
+@pytest.mark.parametrize("staged", [False, True])
+def test_a_pdu_says_when_and_how_it_came(staged):
+    """The radio gives the time again after an overflow, which here is between the packets."""
+    sender, gap = otfs.Transmitter(), 1000
+    samples = np.concatenate([np.pad(sender.transmit(bytes(size)), (gap, 0)) for size in (700, 5)] + [np.zeros(99)])
+    samples = 0.5 * samples * np.exp(2j * np.pi * 12e3 / 1.92e6 * np.arange(samples.size))
+    second = 2 * gap + 3 * FRAME
+    times = [tag(0, "rx_time", stamp(1_700_000_000, 0.9999)), tag(second - 500, "rx_time", stamp(1_700_000_007, 0.5))]
+    top, source, store = gr.top_block(), blocks.vector_source_c(samples, tags=times), blocks.message_debug()
+    if staged:
+        last, sync, estimator, detector = (
+            getattr(otfsmfic, name)() for name in ("decoder", "synchroniser", "estimator", "frame_detector")
+        )
+        top.connect(source, sync, estimator, detector, (last, 2))
+        top.connect((estimator, 1), (detector, 1), (last, 3))
+        top.connect(sync, last), top.connect((estimator, 1), (last, 1))
+    else:
+        top.connect(source, last := otfsmfic.receiver())
+    top.msg_connect(last, "pdus", store, "store")
+    top.run()
+    one, two = (pmt.to_python(pmt.car(store.get_message(n))) for n in range(2))
+    assert (one["start"], two["start"]) == (gap, second)
+    assert one["rx_time"] == (1_700_000_001, pytest.approx(gap / 1.92e6 - 1e-4, abs=1e-9))
+    assert two["rx_time"] == (1_700_000_007, pytest.approx(0.5 + 500 / 1.92e6, abs=1e-9))
+    level = 10 * np.log10(np.mean(abs(samples[second:][:FRAME]) ** 2))
+    assert two["level_dbfs"] == pytest.approx(level, abs=0.5)  # the matched filter takes some of the band's edges
+    assert two["carrier_offset_hz"] == pytest.approx(12e3, abs=20)
+
+
+@pytest.mark.parametrize("mode", ["bursts", "continuous"])
+def test_a_tagged_stream_is_slowed_and_not_dropped(mode, rng):
+    data, receiver = rng.bytes(150_123), otfsmfic.receiver()
+    transmitter = otfsmfic.transmitter(mode=mode, input_tag="size", queue_bytes=1)
+    cutter = blocks.stream_to_tagged_stream(1, 1, 1000, "size")
+    packets = trials.stored_packets(pdus_from(blocks.vector_source_b(list(data)), cutter, transmitter, receiver))
+    assert b"".join(packets) == data and (len(packets), transmitter.dropped) == (151, 0)
+
+
+def test_a_badly_tagged_stream_costs_only_its_bad_parts():
+    lengths = {
+        5: pmt.from_long(10),
+        12: pmt.from_uint64(3),
+        20: pmt.from_long(70_000),
+        30: pmt.PMT_T,
+        31: pmt.from_long(9),
+    }
+    tags = [tag(offset, "size", length) for offset, length in lengths.items()] + [tag(12, "tx_time", stamp(9, 0.5))]
+    transmitter = otfsmfic.transmitter(input_tag="size", tail_frames=0, drain_seconds=0.01)
+    sink = run_chain(blocks.vector_source_b(range(40), tags=tags), transmitter, blocks.vector_sink_c())
+    packets = [frame.packet for frame in otfs.Receiver().receive(sink.data())]
+    assert packets == [bytes(range(5, 12)), bytes(range(12, 15)), bytes(range(31, 40))] and transmitter.dropped == 4
+    assert tags_of(sink, "tx_time") == [(FRAME, (9, 0.5))] and len(sink.data()) == (3 + 5) * FRAME
