@@ -8,6 +8,7 @@ import threadpoolctl
 from otfsmfic import _native
 from otfsmfic.air.layout import layout_of
 from otfsmfic.cli.main import main
+from support import mock_soapy
 
 VECTORS = Path(__file__).resolve().parents[2] / "shared" / "vectors"
 
@@ -63,3 +64,13 @@ def vectors():
             return dict(data)
 
     return load
+
+
+@pytest.fixture(scope="session")
+def soapy_modules(tmp_path_factory):
+    return mock_soapy.build(tmp_path_factory.mktemp("soapy"))
+
+
+@pytest.fixture
+def radio(soapy_modules, tmp_path):
+    return mock_soapy.MockRadio(soapy_modules, tmp_path)

@@ -4,16 +4,13 @@ import itertools
 import os
 import socket
 import subprocess
-from pathlib import Path
 from types import SimpleNamespace
 
-import numpy as np
 import pytest
 
 from otfsmfic.cli import speed
 from otfsmfic.receive import pipeline
 from support.air import FRAME, command, run_command
-from support.flowgraphs import blocks
 from support.network import free_port
 
 
@@ -65,40 +62,3 @@ def test_a_device_is_received_live_unless_told_otherwise(flags, live, cli, monke
     with socket.create_server(("127.0.0.1", 0)) as silent:
         assert cli("rx", "--device", f"zmq:tcp://127.0.0.1:{silent.getsockname()[1]}", "--timeout", 0, *flags)[0] == 1
     assert pacers == [1.92e6] * live
-
-
-class StandIn:
-    """A stock block with the real radio block's method names."""
-
-    def __init__(self, block, real_class):
-        self.block, self.real_class, self.calls = block, real_class, {}
-
-    def to_basic_block(self):
-        return self.block.to_basic_block()
-
-    def __getattr__(self, name):
-        getattr(self.real_class, name)
-        limits = SimpleNamespace(minimum=lambda: 0, maximum=lambda: 40)
-        return lambda *arguments: self.calls.update({name: arguments}) or (limits if "range" in name else 4e6)
-
-
-@pytest.mark.parametrize(
-    ("kind", "sink", "source", "low_gain"),
-    [("uhd", "usrp_sink", "usrp_source", "set_normalized_gain"), ("soapy", "sink", "source", "set_gain")],
-)
-def test_radios_are_set_up_and_carry_a_file(kind, sink, source, low_gain, cli, monkeypatch):
-    module = pytest.importorskip(f"gnuradio.{kind}")
-    real = getattr(module, f"{kind}_python")
-    sender = StandIn(blocks.vector_sink_c(), getattr(real, sink))
-    monkeypatch.setattr(module, sink, lambda *_: sender)
-    Path("file").write_bytes(b"over the air")
-    options = ["--device", f"{kind}:x", "--frequency", "915e6", "--antenna", "A"]
-    assert "give --sample-rate 4000000" in cli("tx", "file", *options)[2]
-    assert "--frequency" in cli("tx", "file", *options[:2])[2]
-    assert cli("tx", "file", *options, "--sample-rate", "4e6")[0] == 0
-    assert sender.calls[low_gain] == (0, 0)
-
-    listener = StandIn(blocks.vector_source_c(np.array(sender.block.data()[:50_000]), True), getattr(real, source))
-    monkeypatch.setattr(module, source, lambda *_: listener)
-    assert cli("rx", "-o", "copy", *options, "--sample-rate", "4e6")[0] == 0
-    assert Path("copy").read_bytes() == b"over the air"

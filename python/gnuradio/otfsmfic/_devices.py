@@ -1,88 +1,28 @@
 """Radios and ZeroMQ sockets as plain streams of samples, for the ``tx`` and ``rx`` commands."""
 
-import itertools
+import math
 import queue
 import threading
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from gnuradio import gr
 
 from gnuradio.otfsmfic._block import Block
-from otfsmfic._checks import choose
+from gnuradio.otfsmfic._radio_settings import Device
+from gnuradio.otfsmfic._radios import POLL_SECONDS, open_device
 from otfsmfic.files.recordings import Recording
 from otfsmfic.receive.pacer import slack_samples
 
-_POLL_SECONDS = 0.1
 _QUEUED_CHUNKS = 32
 _CHUNK_SAMPLES = 1 << 16
-_ZMQ_QUEUE = 4
-_FLUSH_SAMPLES = 1 << 20  # of silence: some radios hold samples back until their buffers are full
-_FLUSH_SECONDS = 2.0
-
-
-@dataclass(frozen=True)
-class Device:
-    """``name`` is ``uhd``, ``uhd:ARGS``, ``soapy:ARGS`` or ``zmq:ADDRESS``."""
-
-    name: str
-    sample_rate: float
-    frequency: float | None = None
-    gain: float | None = None
-    antenna: str | None = None
-
-    def open(self, transmit: bool) -> Any:
-        kind, _, arguments = self.name.partition(":")
-        kind = choose(kind, ("uhd", "soapy", "zmq"), "kind of device")
-        if kind != "zmq" and self.frequency is None:
-            raise ValueError("a radio needs --frequency, in Hz")
-        try:
-            return {"uhd": self._uhd, "soapy": self._soapy, "zmq": self._zmq}[kind](arguments, transmit)
-        except (RuntimeError, LookupError, ValueError) as error:
-            raise ValueError(f"cannot use {self.name}: {' '.join(str(error).split())}") from None
-
-    def _check_rate(self, actual: float) -> None:
-        if abs(actual / self.sample_rate - 1) > 1e-5:
-            raise ValueError(f"it runs at {actual:.0f} samples a second, so give --sample-rate {actual:.0f}")
-
-    def _uhd(self, arguments: str, transmit: bool) -> Any:
-        from gnuradio import uhd
-
-        stream = uhd.stream_args(cpu_format="fc32", channels=[0])
-        radio = uhd.usrp_sink(arguments, stream, "") if transmit else uhd.usrp_source(arguments, stream)
-        radio.set_samp_rate(self.sample_rate)
-        self._check_rate(radio.get_samp_rate())
-        radio.set_center_freq(self.frequency, 0)
-        if self.gain is None:
-            radio.set_normalized_gain(0.0 if transmit else 0.5, 0)
-        else:
-            radio.set_gain(self.gain, 0)
-        if self.antenna:
-            radio.set_antenna(self.antenna, 0)
-        return radio
-
-    def _soapy(self, arguments: str, transmit: bool) -> Any:
-        from gnuradio import soapy
-
-        radio = (soapy.sink if transmit else soapy.source)(arguments, "fc32", 1, "", "", [""], [""])
-        radio.set_sample_rate(0, self.sample_rate)
-        self._check_rate(radio.get_sample_rate(0))
-        radio.set_frequency(0, self.frequency)
-        limits = radio.get_gain_range(0)
-        default = limits.minimum() if transmit else (limits.minimum() + limits.maximum()) / 2
-        radio.set_gain(0, default if self.gain is None else self.gain)
-        if self.antenna:
-            radio.set_antenna(0, self.antenna)
-        return radio
-
-    def _zmq(self, address: str, transmit: bool) -> Any:
-        from gnuradio import zeromq
-
-        socket = zeromq.push_sink if transmit else zeromq.pull_source
-        return socket(gr.sizeof_gr_complex, 1, address, round(1000 * _POLL_SECONDS), False, _ZMQ_QUEUE)
+_OUR_BUFFER = 1 << 17  # samples between the feeder and the sink, at most
+_LEAD_SECONDS = 0.2  # by which silence is kept ahead of the air
+_LATE_SECONDS, _SLOW_CLOCK = 0.3, 1.0002  # by which a radio may start after we do, and run slower
+_STALL_SECONDS, _LEAVE_SECONDS = 5.0, 2.0
 
 
 class _QueueBlock(Block):
@@ -90,23 +30,37 @@ class _QueueBlock(Block):
 
     def __init__(self, inputs: list[Any], outputs: list[Any]) -> None:
         super().__init__(inputs, outputs)
-        self.chunks: queue.Queue[np.ndarray | None] = queue.Queue(_QUEUED_CHUNKS)
+        self.chunks: queue.Queue[np.ndarray] = queue.Queue(_QUEUED_CHUNKS)
 
 
 class _Feeder(_QueueBlock):
-    def __init__(self) -> None:
+    """With no chunk waiting, it keeps a radio going on silence, since some send nothing until a buffer is full."""
+
+    def __init__(self, sample_rate: float, is_radio: bool) -> None:
         super().__init__([], [np.complex64])
-        self._rest: np.ndarray | None = np.zeros(0, np.complex64)
+        self._sample_rate, self._is_radio, self._rest = sample_rate, is_radio, np.zeros(0, np.complex64)
+        self._silence = np.zeros(min(math.ceil(_LEAD_SECONDS * sample_rate / 4), _CHUNK_SAMPLES), np.complex64)
+        self._is_data, self._air_until = False, 0.0
+        self.made = self.made_of_chunks = 0  # samples
+        self.data_end, self.data_aired_at = 0, 0.0  # of the chunks so far: in the stream, and by the radio's pace
+        self.silent_until = 0  # in the stream: silence up to here does not wait for its time
         self.set_blkd_input_timer_value(1)
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        if self._rest is not None and not self._rest.size:
-            with suppress(queue.Empty):
-                self._rest = self.chunks.get(timeout=_POLL_SECONDS)
-        if self._rest is None:
-            return -1
+        if not self._rest.size:
+            is_short = self._is_radio and self.made and self._air_until < time.monotonic() + _LEAD_SECONDS
+            wants_silence = is_short or self.made < self.silent_until
+            try:
+                self._rest, self._is_data = self.chunks.get(not wants_silence, _LEAD_SECONDS / 10), True
+            except queue.Empty:
+                self._rest, self._is_data = self._silence if wants_silence else self._rest, False
         count = min(self._rest.size, len(output_items[0]))
         output_items[0][:count], self._rest = self._rest[:count], self._rest[count:]
+        self._air_until = max(self._air_until, time.monotonic()) + _SLOW_CLOCK * count / self._sample_rate
+        self.made += count
+        if self._is_data:
+            self.data_end, self.data_aired_at = self.made, self._air_until
+            self.made_of_chunks += count
         return count
 
 
@@ -123,10 +77,10 @@ class _Collector(_QueueBlock):
         return 0
 
 
-def _offer(chunks: "queue.Queue[np.ndarray | None]", chunk: np.ndarray) -> bool:
+def _offer(chunks: "queue.Queue[np.ndarray]", chunk: np.ndarray) -> bool:
     """False if the queue stayed full for a while."""
     with suppress(queue.Full):
-        chunks.put(chunk, timeout=_POLL_SECONDS)
+        chunks.put(chunk, timeout=POLL_SECONDS)
         return True
     return False
 
@@ -146,19 +100,47 @@ def _running(*chain: Any) -> Iterator[threading.Thread]:
         waiter.join()
 
 
+def _wait(done: Callable[[], bool], progress: Callable[[], int], patience: float) -> bool:
+    """False if ``progress`` stood still for ``patience`` seconds."""
+    last, moved_at = progress(), time.monotonic()
+    while not done():
+        time.sleep(0.005)
+        if (now := progress()) != last:
+            last, moved_at = now, time.monotonic()
+        elif time.monotonic() - moved_at > patience:
+            return False
+    return True
+
+
 def play(device: Device, chunks: Iterable[np.ndarray]) -> None:
-    """Sends the samples, and returns once they have left."""
-    feeder = _Feeder()
-    with _running(feeder, device.open(transmit=True)) as flowgraph:
-        for chunk in itertools.chain(chunks, [np.zeros(_FLUSH_SAMPLES, np.complex64)]):
-            while not _offer(feeder.chunks, chunk):
-                if not flowgraph.is_alive():
-                    raise OSError(f"{device.name} has stopped")
-        while not feeder.chunks.empty() and flowgraph.is_alive():
-            flowgraph.join(0.01)
-        feeder.chunks.put(None)
-        # A ZeroMQ receiver that has the whole file leaves without taking all of the silence.
-        flowgraph.join(_FLUSH_SECONDS + _FLUSH_SAMPLES / device.sample_rate)
+    """Sends the samples, and returns once they have left.
+
+    No driver says when that is, and none drains its queue at a stop. So silence follows until it would have filled
+    the longest queue, and until the samples' air time has passed.
+    """
+    is_radio, sink, total = device.kind != "zmq", open_device(device, transmit=True), 0
+    feeder = _Feeder(device.sample_rate, is_radio)
+    # A ZeroMQ sink waits for as long as it has no receiver.
+    patience = _STALL_SECONDS + device.queue_samples / device.sample_rate if is_radio else math.inf
+    with _running(feeder, sink) as flowgraph:
+
+        def wait(done: Callable[[], bool]) -> None:
+            if (
+                not _wait(lambda: done() or not flowgraph.is_alive(), lambda: feeder.made, patience)
+                or not flowgraph.is_alive()
+            ):
+                raise OSError(f"{device.name} has stopped taking samples, so some were not sent")
+
+        for chunk in chunks:
+            wait(lambda chunk=chunk: _offer(feeder.chunks, chunk))  # type: ignore[misc]
+            total += chunk.size
+        wait(lambda: feeder.made_of_chunks == total)
+        end = feeder.silent_until = feeder.data_end + device.queue_samples + _OUR_BUFFER
+        if is_radio:
+            wait(lambda: feeder.made >= end and time.monotonic() > feeder.data_aired_at + _LATE_SECONDS)
+        else:  # a receiver that has the whole file leaves without taking all of the silence
+            wait(lambda: sink.nitems_read(0) >= feeder.data_end)
+            _wait(lambda: feeder.made >= end, lambda: feeder.made, _LEAVE_SECONDS)
 
 
 @contextmanager
@@ -169,10 +151,10 @@ def listening(device: Device) -> Iterator[Recording]:
     def chunks() -> Iterator[np.ndarray]:
         while flowgraph.is_alive() or not collector.chunks.empty():
             try:
-                yield np.asarray(collector.chunks.get(timeout=_POLL_SECONDS))
+                yield collector.chunks.get(timeout=POLL_SECONDS)
             except queue.Empty:
                 yield np.zeros(0, np.complex64)
 
     slack = collector._buffer_ahead(gr.sizeof_gr_complex, slack_samples(device.sample_rate))
-    with _running(device.open(transmit=False), slack, collector) as flowgraph:
+    with _running(open_device(device, transmit=False), slack, collector) as flowgraph:
         yield Recording(device.sample_rate, chunks(), lambda: not collector.chunks.empty())

@@ -7,8 +7,10 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from otfsmfic._version import __version__
+from otfsmfic.cli import standard_output
 
 COMMANDS = {
     "demo": "run the link and the modem in flowgraphs, without a screen",
@@ -21,6 +23,7 @@ COMMANDS = {
     "doctor": "check the installation, and measure how fast this computer receives",
 }
 ERROR, INTERRUPTED = 2, 130
+_WITH_DATA = ("tx", "rx")  # on standard output, which they find in their options
 
 
 def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
@@ -58,11 +61,13 @@ def _describe(error: Exception) -> str:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    is_whole_process = arguments is None
     arguments = _with_joined_negatives(sys.argv[1:] if arguments is None else arguments)
     options = _parser(arguments).parse_args(arguments)
     terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that files are closed too
     try:
-        with warnings.catch_warnings():
+        guard = standard_output.reserved(is_whole_process) if options.command in _WITH_DATA else nullcontext()
+        with warnings.catch_warnings(), guard as options.stdout:
             warnings.showwarning = lambda message, *_, **__: print(f"gr-otfsmfic: {message}", file=sys.stderr)
             status = options.run(options)
         sys.stdout.flush()

@@ -1,32 +1,92 @@
 """The options that ``tx`` and ``rx`` share."""
 
 import argparse
+import math
 import os
+import re
+import warnings
 from pathlib import Path
 from typing import Any
 
+import otfsmfic as otfs
+from otfsmfic.cli import standard_output
 from otfsmfic.files import sigmf_files
-from otfsmfic.files.recordings import FORMATS
+from otfsmfic.files.names import FORMATS, PREFIXES
+
+RADIO_SETTINGS = ("gain", "antenna", "bandwidth", "lo_offset")
+
+
+def hertz(text: str) -> float:
+    """``915e6``, ``915M``, ``915 MHz`` and ``4MS/s`` alike."""
+    number, prefix = re.findall(r"(?s)^(.*?)\s*([kmg]?)(?:hz|sps|s/s)?$", text.strip().lower())[0]
+    try:
+        value = float(f"{number}e{round(math.log10(PREFIXES[prefix]))}" if prefix else number)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 915e6, 915M or 250k")
+    return value
+
+
+def output_name(text: str) -> str:
+    return "-" if text in standard_output.NAMES else text
 
 
 def add_radio_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--profile", default="default", help="default, robust, fast or a TOML file")
-    parser.add_argument("--format", help=f"{', '.join(FORMATS)} (default: by the name, or cf32 in a pipe)")
+    parser.add_argument("--format", help=f"{', '.join(FORMATS)} or any ending (default: by the name; cf32 in a pipe)")
     parser.add_argument(
-        "--sample-rate", type=float, metavar="HZ", help="of the recording or the radio, if not the profile's"
+        "--sample-rate", type=hertz, metavar="HZ", help="of the recording or the radio, if not the profile's, as in 4M"
     )
+    parser.add_argument("--frequency", type=hertz, metavar="HZ", help="of the signal, as in 915M")
+    parser.add_argument("--offset", type=hertz, metavar="HZ", help="of the signal from the centre of the recording")
     parser.add_argument("--quiet", action="store_true", help="print only problems")
     radio = parser.add_argument_group("radios")
-    radio.add_argument("--device", help="uhd, uhd:ARGS, soapy:driver=NAME or zmq:tcp://127.0.0.1:5555")
-    radio.add_argument("--frequency", type=float, metavar="HZ")
+    radio.add_argument("--device", help="uhd[:ARGS], soapy:driver=NAME, pluto[:URI] or zmq:tcp://127.0.0.1:5555")
     radio.add_argument("--gain", type=float, metavar="DB", help="(default: the lowest to send, halfway to receive)")
     radio.add_argument("--antenna")
+    radio.add_argument("--bandwidth", type=hertz, metavar="HZ", help="of the analogue filter (default: what is needed)")
+    radio.add_argument("--lo-offset", type=hertz, metavar="HZ", help="moves the radio's oscillator, and its DC, aside")
 
 
-def device_from(options: argparse.Namespace, sample_rate: float) -> Any:
-    from gnuradio.otfsmfic._devices import Device
+def has_radio(options: argparse.Namespace) -> bool:
+    return options.device is not None and options.device.partition(":")[0].strip().lower() != "zmq"
 
-    return Device(options.device, sample_rate, options.frequency, options.gain, options.antenna)
+
+def warn_unused(options: argparse.Namespace, why: str, *names: str) -> None:
+    """Released scripts may give these, so it is no error."""
+    for name in names:
+        if getattr(options, name) is not None:
+            warnings.warn(f"--{name.replace('_', '-')} has no effect {why}", RuntimeWarning, stacklevel=1)
+
+
+def check_radio_options(options: argparse.Namespace) -> None:
+    if has_radio(options) and options.offset is not None:
+        raise ValueError("--offset is for recordings. For a radio, give the signal's --frequency, and any --lo-offset")
+    if not has_radio(options):
+        warn_unused(options, "without a radio", *RADIO_SETTINGS)
+    if options.device:
+        warn_unused(options, "with --device", "format")
+
+
+def checked_offset(offset: float, profile: otfs.Profile, sample_rate: float) -> float:
+    """In cycles a sample."""
+    room = (sample_rate - profile.symbol_rate * (1 + profile.rolloff)) / 2
+    if abs(offset) > room + 1:
+        raise ValueError(
+            f"a signal {offset / 1e3:g} kHz from the centre does not fit in {sample_rate / 1e6:g} MS/s, "
+            f"which leaves {room / 1e3:g} kHz on each side"
+        )
+    return offset / sample_rate
+
+
+def device_from(options: argparse.Namespace, profile: otfs.Profile, sample_rate: float) -> Any:
+    from gnuradio.otfsmfic._radio_settings import Device
+
+    settings = (getattr(options, name) for name in RADIO_SETTINGS)
+    return Device(
+        options.device, sample_rate, profile.symbol_rate * (1 + profile.rolloff), options.frequency, *settings
+    )
 
 
 def refuse_overlap(recording: str | None, *files: str | None) -> None:

@@ -1,7 +1,6 @@
 """Where ``rx`` puts the file."""
 
 import os
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO
@@ -24,9 +23,9 @@ class FileOutput:
     In a file, missing bytes are zeros. In a pipe they are left out.
     """
 
-    def __init__(self, name: str | None, stack: ExitStack) -> None:
+    def __init__(self, name: str | None, standard_output: IO[bytes], stack: ExitStack) -> None:
         check_writable(name)
-        self._name = name
+        self._name, self._standard_output = name, standard_output
         stack.callback(self._close)
         self._stream: IO[bytes] | None = None
         self._in_order = name == "-" or (name is not None and os.path.exists(name) and not os.path.isfile(name))
@@ -37,7 +36,7 @@ class FileOutput:
             return
         with naming(self._name):
             if self._stream is None:
-                self._stream = sys.stdout.buffer if self._name == "-" else open(self._name, "wb")  # noqa: SIM115
+                self._stream = self._standard_output if self._name == "-" else open(self._name, "wb")  # noqa: SIM115
             if not self._in_order:
                 self._stream.seek(offset)
             self._stream.write(data)

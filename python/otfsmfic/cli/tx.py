@@ -3,8 +3,10 @@
 import argparse
 import itertools
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 
@@ -12,42 +14,74 @@ import otfsmfic as otfs
 from otfsmfic._checks import integer
 from otfsmfic.air.coding.header import AIR_FORMAT_VERSION
 from otfsmfic.cli.progress import StatusLine
-from otfsmfic.cli.radio_options import add_radio_arguments, device_from, refuse_overlap
-from otfsmfic.files.recordings import write_recording
-from otfsmfic.files.resample import rate_ratio, resampled
-from otfsmfic.files.transfer import file_packets
+from otfsmfic.cli.radio_options import (
+    add_radio_arguments,
+    check_radio_options,
+    checked_offset,
+    device_from,
+    has_radio,
+    output_name,
+    refuse_overlap,
+    warn_unused,
+)
+from otfsmfic.files.names import read_name
+from otfsmfic.files.recordings import format_of, write_recording
+from otfsmfic.files.resample import rate_ratio, resampled, shifted
+from otfsmfic.files.transfer import PAUSE, file_packets
+
+_PAUSE_SAMPLES = 128  # of silence, which push the end of a frame through the resamplers
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     what = parser.add_mutually_exclusive_group(required=True)
     what.add_argument("file", nargs="?", help="the file to send, or - for standard input")
     what.add_argument("--test-pattern", type=int, metavar="FRAMES", help="send the pattern for BER instead (0: no end)")
-    parser.add_argument("-o", "--output", metavar="RECORDING", help="where the samples go, or - for standard output")
-    parser.add_argument("--repeat", type=int, default=1, metavar="TIMES", help="send the file again, to fill gaps")
+    parser.add_argument(
+        "-o", "--output", type=output_name, metavar="RECORDING", help="where the samples go, or - for standard output"
+    )
+    parser.add_argument("--repeat", type=int, metavar="TIMES", help="send the file again, to fill gaps")
     add_radio_arguments(parser)
 
 
 def _frames(options: argparse.Namespace, transmitter: otfs.Transmitter, stack: ExitStack) -> Iterator[np.ndarray]:
     if options.file is None:
+        warn_unused(options, "with --test-pattern", "repeat")
         count = integer(options.test_pattern, "--test-pattern", 0, 10**12)
         if not count and options.output not in (None, "-"):
             raise ValueError("a pattern with no end would fill the disk: give a count of frames")
         return (transmitter.test_pattern() for _ in (range(count) if count else itertools.count()))
     stream = sys.stdin.buffer if options.file == "-" else stack.enter_context(open(options.file, "rb"))  # noqa: SIM115
-    repeat = integer(options.repeat, "--repeat", 1, 10**9)
-    return map(transmitter.transmit, file_packets(stream, transmitter.profile, repeat))
+    repeat = 1 if options.repeat is None else integer(options.repeat, "--repeat", 1, 10**9)
+    packets, silence = file_packets(stream, transmitter.profile, repeat), np.zeros(_PAUSE_SAMPLES, np.complex64)
+    return (silence if packet == PAUSE else transmitter.transmit(packet) for packet in packets)
+
+
+def _write(options: argparse.Namespace, chunks: Iterable[np.ndarray], profile: otfs.Profile, rate: float) -> None:
+    kind, named = format_of(options.output, options.format, reading=False), read_name(Path(options.output).name)
+    if kind != "sigmf":
+        warn_unused(options, "on a recording, unless it is SigMF", "frequency")
+    if kind not in ("wav", "sigmf") and named.sample_rate not in (None, rate):
+        message = (
+            f"the name says {named.sample_rate:g} samples a second, and rx will believe it, but there are {rate:g}"
+        )
+        warnings.warn(message, RuntimeWarning, stacklevel=1)
+    centre = None if options.frequency is None else options.frequency - (options.offset or 0)
+    description = f"OTFS, air format {AIR_FORMAT_VERSION}, {profile}"
+    write_recording(options.output, chunks, rate, options.format, centre, description, options.stdout.buffer)
 
 
 def run(options: argparse.Namespace) -> int:
     if (options.output is None) == (options.device is None):
         raise ValueError("say where the samples go, with either -o or --device")
-    if options.output == "-" and sys.stdout.isatty():
+    if options.output == "-" and options.stdout.isatty():
         raise ValueError("samples do not belong on a terminal: redirect them, or name a file")
     refuse_overlap(options.output, options.file)
+    check_radio_options(options)
     transmitter = otfs.Transmitter(options.profile)
     profile, sent = transmitter.profile, 0
     sample_rate = profile.sample_rate if options.sample_rate is None else options.sample_rate
-    ratio = rate_ratio(profile, sample_rate)
+    ratio, device = rate_ratio(profile, sample_rate), options.device and device_from(options, profile, sample_rate)
+    cycles = checked_offset(device.stream_offset if has_radio(options) else options.offset or 0, profile, sample_rate)
 
     def summary() -> str:
         return (
@@ -62,14 +96,15 @@ def run(options: argparse.Namespace) -> int:
             yield chunk
 
     with ExitStack() as stack, StatusLine(options.quiet) as status:
-        chunks = resampled(counted(_frames(options, transmitter, stack)), ratio)
-        if options.device:
+        chunks = shifted(resampled(counted(_frames(options, transmitter, stack)), ratio), cycles)
+        if device:
             from gnuradio.otfsmfic._devices import play
 
-            play(device_from(options, sample_rate), chunks)
+            if not has_radio(options):
+                warn_unused(options, "without a radio", "frequency")
+            play(device, chunks)
         else:
-            description = f"OTFS, air format {AIR_FORMAT_VERSION}, {profile}"
-            write_recording(options.output, chunks, sample_rate, options.format, options.frequency, description)
+            _write(options, chunks, profile, sample_rate)
     if not options.quiet:
         print(f"sent {summary()}", file=sys.stderr)
     return 0

@@ -1,0 +1,160 @@
+"""Opens each kind of radio."""
+
+import math
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from gnuradio import blocks, gr
+
+from gnuradio.otfsmfic._radio_settings import PLUTO_BUFFER, Device, Ranges, check_taken
+
+POLL_SECONDS = 0.1
+_ZMQ_QUEUE = 4
+_AMPLIFIER = "AMP"  # a HackRF's, which a strong signal destroys
+_HACKRF_STEPS = {"LNA": 8, "VGA": 2}  # dB, as it receives
+
+
+def _hackrf_gain(radio: Any, gain: float, plain: float, transmit: bool) -> float:
+    """Sets each stage, with the amplifier only past the ``plain`` gain of the others. The driver turns it on sooner."""
+    amplifier = radio.get_gain_range(0, _AMPLIFIER).maximum() * (gain > plain)
+    stages, rest = {_AMPLIFIER: amplifier}, gain - amplifier
+    if transmit:
+        stages["VGA"] = round(rest)
+    else:
+        most = radio.get_gain_range(0, "LNA").maximum()
+        stages["LNA"] = _HACKRF_STEPS["LNA"] * math.ceil(rest * most / plain / _HACKRF_STEPS["LNA"] - 0.5)
+        stages["VGA"] = min(_HACKRF_STEPS["VGA"] * round((rest - stages["LNA"]) / _HACKRF_STEPS["VGA"]), plain - most)
+    for name, value in stages.items():
+        radio.set_gain(0, name, float(value))
+    return sum(abs(radio.get_gain(0, name)) for name in stages)  # some releases give the amplifier's as negative
+
+
+def _uhd(device: Device, arguments: str, transmit: bool) -> Any:
+    from gnuradio import uhd
+
+    stream = uhd.stream_args(cpu_format="fc32", channels=[0])
+    radio = uhd.usrp_sink(arguments, stream, "") if transmit else uhd.usrp_source(arguments, stream)
+
+    def tune(centre: float) -> float:
+        if not device.lo_offset:
+            radio.set_center_freq(centre, 0)
+        else:
+            result = radio.set_center_freq(uhd.tune_request(centre, device.lo_offset), 0)
+            check_taken("LO offset", device.lo_offset, result.actual_rf_freq - centre, abs(device.lo_offset) / 2)
+        return radio.get_center_freq(0)
+
+    def span(limits: Any) -> Ranges:
+        return [(limits.start(), limits.stop())] if limits.stop() > 0 else []
+
+    device.set_rate([], lambda rate: radio.set_samp_rate(rate) or radio.get_samp_rate())
+    device.set_antenna(radio.get_antennas(0), lambda name: radio.set_antenna(name, 0) or radio.get_antenna(0))
+    device.set_frequency(span(radio.get_freq_range(0)), tune)
+    device.set_bandwidth(
+        span(radio.get_bandwidth_range(0)), lambda hz: radio.set_bandwidth(hz, 0) or radio.get_bandwidth(0)
+    )
+    low, high = radio.get_gain_range(0).start(), radio.get_gain_range(0).stop()
+    device.set_gain(
+        low, high, low if transmit else (low + high) / 2, lambda db: radio.set_gain(db, 0) or radio.get_gain(0)
+    )
+    return radio
+
+
+def _soapy(device: Device, arguments: str, transmit: bool) -> Any:
+    from gnuradio import soapy
+
+    radio = (soapy.sink if transmit else soapy.source)(arguments, "fc32", 1, "", "", [""], [""])
+
+    def limits(setting: str) -> Ranges:
+        return [(each.minimum(), each.maximum()) for each in getattr(radio, f"get_{setting}_range")(0)]
+
+    def setter(setting: str) -> Callable[[Any], Any]:
+        return lambda value: getattr(radio, f"set_{setting}")(0, value) or getattr(radio, f"get_{setting}")(0)
+
+    device.set_rate(limits("sample_rate"), setter("sample_rate"))
+    device.set_antenna(radio.list_antennas(0), setter("antenna"))
+    device.set_frequency(limits("frequency"), setter("frequency"))
+    device.set_bandwidth(limits("bandwidth"), setter("bandwidth"))
+    if not transmit and radio.has_gain_mode(0):  # automatic gain would override ours
+        radio.set_gain_mode(0, False)
+    low, high = radio.get_gain_range(0).minimum(), radio.get_gain_range(0).maximum()
+    if set(radio.list_gains(0)) - {"LNA"} == {"VGA", _AMPLIFIER}:  # a HackRF, whatever it was asked for as
+        plain = high - radio.get_gain_range(0, _AMPLIFIER).maximum()
+        device.set_gain(low, high, low if transmit else plain / 2, lambda db: _hackrf_gain(radio, db, plain, transmit))
+    else:
+        device.set_gain(low, high, low if transmit else (low + high) / 2, setter("gain"))
+    return radio
+
+
+def _keep_for_good(block: Any) -> None:
+    """In GNU Radio 3.10.5, freeing a Pluto source that has run for less than a second hangs."""
+    threading.Thread(target=lambda kept: threading.Event().wait(), args=(block,), daemon=True).start()
+
+
+def _pluto(device: Device, uri: str, transmit: bool) -> Any:
+    from gnuradio import iio
+
+    uri, both = uri or iio.get_pluto_uri(), [True, True]
+    if transmit:
+        radio = iio.fmcomms2_sink_fc32(uri, both, PLUTO_BUFFER, False)
+        radio.set_attenuation(0, 89.0)
+    else:
+        radio = iio.fmcomms2_source_fc32(uri, both, PLUTO_BUFFER)
+        _keep_for_good(radio)
+        radio.set_gain_mode(0, "manual")
+        radio.set_quadrature(True), radio.set_rfdc(True), radio.set_bbdc(True)
+    radio.set_len_tag_key("")
+
+    def read(attribute: str, channel: str = "voltage0") -> float:
+        """gr-iio has no getters, only a block that reads."""
+        kinds, is_output = (iio.data_type_t.DOUBLE, iio.attr_type_t.CHANNEL), transmit or channel != "voltage0"
+        source = iio.attr_source(uri, "ad9361-phy", channel, attribute, 0, 1, *kinds, is_output, 0)
+        top, values = gr.top_block(), blocks.vector_sink_b(gr.sizeof_double)
+        top.connect(source, blocks.head(gr.sizeof_double, 1), values)
+        top.run()
+        return memoryview(bytes(values.data())).cast("d")[0]
+
+    def set_rate(rate: float) -> float:
+        radio.set_samplerate(round(rate))
+        radio.set_filter_params("Auto", "", 0, 0)
+        return read("sampling_frequency")
+
+    def set_bandwidth(hz: float) -> float:
+        if transmit:
+            radio.set_bandwidth(round(hz))
+        else:  # the source has no setter for it
+            setting = iio.iio_param_t(f"in_voltage_rf_bandwidth={round(hz)}")
+            iio.device_source(uri, "cf-ad9361-lpc", ["voltage0", "voltage1"], "ad9361-phy", [setting])
+        return read("rf_bandwidth")
+
+    oscillator = f"altvoltage{int(transmit)}"
+    device.set_rate([(520_834, 61.44e6)], set_rate)
+    device.set_antenna([], str)
+    device.set_frequency(
+        [(46.875e6 if transmit else 70e6, 6e9)],
+        lambda hz: radio.set_frequency(round(hz)) or read("frequency", oscillator),
+    )
+    device.set_bandwidth([(200e3, 40e6 if transmit else 56e6)], set_bandwidth)
+    if transmit:  # 0 to 89 dB, as Soapy's module for it counts
+        device.set_gain(0, 89, 0, lambda db: radio.set_attenuation(0, 89 - db) or 89 + read("hardwaregain"))
+    else:
+        device.set_gain(-3, 73, 35, lambda db: radio.set_gain(0, db) or read("hardwaregain"))
+    return radio
+
+
+def _zmq(device: Device, address: str, transmit: bool) -> Any:
+    from gnuradio import zeromq
+
+    socket = zeromq.push_sink if transmit else zeromq.pull_source
+    return socket(gr.sizeof_gr_complex, 1, address, round(1000 * POLL_SECONDS), False, _ZMQ_QUEUE)
+
+
+def open_device(device: Device, transmit: bool) -> Any:
+    """The block, set up and not yet started."""
+    opener = {"uhd": _uhd, "soapy": _soapy, "pluto": _pluto, "zmq": _zmq}[device.kind]
+    if device.kind != "zmq" and device.frequency is None:
+        raise ValueError("a radio needs --frequency, such as 915M")
+    try:
+        return opener(device, device.name.partition(":")[2], transmit)
+    except (RuntimeError, LookupError, ValueError) as error:
+        raise ValueError(f"cannot use {device.name}: {' '.join(str(error).split())}") from None

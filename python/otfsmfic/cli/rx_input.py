@@ -1,0 +1,63 @@
+"""Where ``rx`` gets its samples, at what rate, and how far off centre the signal is in them."""
+
+import argparse
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import NamedTuple
+
+import otfsmfic as otfs
+from otfsmfic.cli.radio_options import checked_offset, device_from, has_radio, warn_unused
+from otfsmfic.files.recordings import Recording, read_recording
+from otfsmfic.files.resample import rate_ratio
+
+
+class Input(NamedTuple):
+    recording: Recording
+    sample_rate: float
+    offset: float  # of the signal from the stream's centre, in Hz
+
+
+def _offset(options: argparse.Namespace, centres: tuple[float, ...]) -> float:
+    centres = centres if options.centre is None else (options.centre,)
+    if options.offset is not None:
+        warn_unused(options, "with --offset", "frequency", "centre")
+    elif options.frequency is None:
+        warn_unused(options, "without --frequency", "centre")
+    elif not centres:
+        warn_unused(options, "since the centre of the samples is not known: give --centre, or --offset", "frequency")
+    elif len(centres) > 1:
+        raise ValueError(f"the recording was tuned to {len(centres)} frequencies: give --centre, to say which to use")
+    else:
+        return options.frequency - centres[0]
+    return options.offset or 0.0
+
+
+def _open_device(options: argparse.Namespace, profile: otfs.Profile, stack: ExitStack) -> Input:
+    from gnuradio.otfsmfic._devices import listening
+
+    rate = profile.sample_rate if options.sample_rate is None else options.sample_rate
+    rate_ratio(profile, rate)
+    device = device_from(options, profile, rate)
+    if has_radio(options):
+        warn_unused(options, "with a radio", "centre")
+    offset = device.stream_offset if has_radio(options) else _offset(options, ())
+    checked_offset(offset, profile, rate)
+    return Input(stack.enter_context(listening(device)), rate, offset)
+
+
+def open_input(
+    options: argparse.Namespace, profile: otfs.Profile, give_up: Callable[[], bool], stack: ExitStack
+) -> Input:
+    if options.device:
+        return _open_device(options, profile, stack)
+    recording = stack.enter_context(read_recording(options.recording, options.format, give_up))
+    rate = next(each for each in (options.sample_rate, recording.sample_rate, profile.sample_rate) if each is not None)
+    overridden = {"rate": options.sample_rate, "centre": options.centre}
+    taken = [text for key, text in recording.from_name.items() if overridden.get(key) is None]
+    if taken and not options.quiet:
+        print(f"From the name: {', '.join(taken)}.", file=sys.stderr)
+    rate_ratio(profile, rate)
+    offset = _offset(options, recording.centres)
+    checked_offset(offset, profile, rate)
+    return Input(recording, rate, offset)

@@ -1,0 +1,181 @@
+// A SoapySDR module that behaves as the drivers' sources say, and opens nothing. It paces, queues, overflows and
+// refuses settings. In the folder $MOCK_RADIO it reads heard.cf32, and writes air.cf32 and settings.
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Formats.hpp>
+#include <SoapySDR/Registry.hpp>
+#include <algorithm>
+#include <chrono>
+#include <complex>
+#include <cstdio>
+#include <deque>
+#include <fstream>
+#include <thread>
+
+namespace {
+
+using Sample = std::complex<float>;
+using Clock = std::chrono::steady_clock;
+using SoapySDR::Kwargs, SoapySDR::Range, SoapySDR::RangeList;
+using Stages = std::vector<std::pair<std::string, Range>>;
+
+struct Model {
+  std::string key;
+  long queue, transfer;  // samples held, and how many leave at once
+  Range tunable;         // a frequency outside is ignored, whatever `advertised` says
+  Range advertised;
+  RangeList rates, bandwidths;
+  Stages receiving, sending;
+};
+
+RangeList points(std::initializer_list<double> values) {
+  RangeList ranges;
+  for (double value : values) ranges.emplace_back(value, value);
+  return ranges;
+}
+
+// clang-format off
+const std::map<std::string, Model> kModels = {
+    {"hackrf", {"HackRF", 19 * 131072, 131072, {0, 7250e6}, {0, 7250e6}, points({1e6, 2e6, 3e6, 4e6, 8e6, 10e6, 20e6}),
+                points({1.75e6, 2.5e6, 3.5e6, 5e6}), {{"LNA", {0, 40}}, {"AMP", {0, 14}}, {"VGA", {0, 62}}},
+                {{"VGA", {0, 47}}, {"AMP", {0, 14}}}}},
+    {"lime", {"FT601", 1 << 22, 1020, {30e6, 3800e6}, {30e6, 3800e6}, {{1e5, 61.44e6}}, {{1.4e6, 130e6}},
+              {{"LNA", {0, 61}}}, {{"PAD", {0, 52}}}}},
+    {"plutosdr", {"PlutoSDR", 1 << 17, 1 << 15, {325e6, 3800e6}, {70e6, 6000e6}, {{65105, 61.44e6}}, {{2e5, 56e6}},
+                  {{"PGA", {0, 73}}}, {{"PGA", {0, 89}}}}},
+    {"rtlsdr", {"RTLSDR", 15 * 131072, 1, {24e6, 1764e6}, {24e6, 1764e6}, {{900001, 3.2e6}}, {{0, 8e6}},
+                {{"TUNER", {0, 49.6}}}, {}}},
+};
+// clang-format on
+
+class Radio : public SoapySDR::Device {
+ public:
+  Radio(const Model& model, const Kwargs& arguments)
+      : model_(model), folder_(std::getenv("MOCK_RADIO")), arguments_(arguments) {
+    std::puts("a driver's chatter");
+    set("automatic_gain", model.key == "PlutoSDR");
+  }
+
+  std::string getDriverKey() const override { return model_.key; }
+  size_t getNumChannels(int) const override { return 1; }
+  std::vector<std::string> listAntennas(int, size_t) const override { return {"TX/RX"}; }
+  std::string getAntenna(int, size_t) const override { return "TX/RX"; }
+
+  RangeList getSampleRateRange(int, size_t) const override { return model_.rates; }
+  void setSampleRate(int, size_t, double rate) override { set("rate", rate); }
+  double getSampleRate(int, size_t) const override { return get("rate"); }
+
+  RangeList getBandwidthRange(int, size_t) const override { return model_.bandwidths; }
+  void setBandwidth(int, size_t, double hz) override {
+    set("bandwidth", model_.key == "PlutoSDR" ? std::max(hz, 2e5) : hz);
+  }
+  double getBandwidth(int, size_t) const override { return get("bandwidth"); }
+
+  std::vector<std::string> listFrequencies(int, size_t) const override { return {"RF"}; }
+  RangeList getFrequencyRange(int, size_t, const std::string&) const override { return {model_.advertised}; }
+  void setFrequency(int, size_t, const std::string&, double hz, const Kwargs&) override {
+    if (model_.tunable.minimum() <= hz && hz <= model_.tunable.maximum()) set("frequency", hz);
+  }
+  double getFrequency(int, size_t, const std::string&) const override { return get("frequency"); }
+
+  bool hasGainMode(int direction, size_t) const override { return direction == SOAPY_SDR_RX && model_.key != "HackRF"; }
+  void setGainMode(int, size_t, bool automatic) override { set("automatic_gain", automatic); }
+  std::vector<std::string> listGains(int direction, size_t) const override {
+    std::vector<std::string> names;
+    for (const auto& stage : stages(direction)) names.push_back(stage.first);
+    return names;
+  }
+  Range getGainRange(int direction, size_t, const std::string& name) const override {
+    for (const auto& stage : stages(direction))
+      if (stage.first == name) return stage.second;
+    return {};
+  }
+  void setGain(int direction, size_t channel, double gain) override {
+    if (model_.key == "HackRF") return set("AMP", gain > (direction == SOAPY_SDR_RX ? 51 : 23) ? 14 : 0);
+    Device::setGain(direction, channel, gain);
+  }
+  void setGain(int, size_t, const std::string& name, double gain) override {
+    if (!arguments_.count("stuck_gain")) set(name, name == "AMP" ? 14 * (gain > 0) : gain);
+  }
+  double getGain(int, size_t, const std::string& name) const override { return get(name); }
+
+  SoapySDR::Stream* setupStream(int direction, const std::string&, const std::vector<size_t>&, const Kwargs&) override {
+    if (direction == SOAPY_SDR_TX) air_.open(folder_ + "/air.cf32", std::ios::binary);
+    heard_.open(folder_ + "/heard.cf32", std::ios::binary);
+    return reinterpret_cast<SoapySDR::Stream*>(this);
+  }
+  size_t getStreamMTU(SoapySDR::Stream*) const override { return 131072; }
+  int activateStream(SoapySDR::Stream*, int, long long, size_t) override {
+    set("started", 1);
+    start_ = Clock::now();
+    return 0;
+  }
+  // What is still queued is lost.
+  int deactivateStream(SoapySDR::Stream*, int, long long) override {
+    send_what_is_due();
+    air_.close();
+    return 0;
+  }
+
+  int writeStream(SoapySDR::Stream*, const void* const* buffers, size_t count, int&, long long, long) override {
+    send_what_is_due();
+    const long room = std::min<long>(count, model_.queue - long(queue_.size()));
+    if (!room) std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    const Sample* samples = static_cast<const Sample*>(buffers[0]);
+    queue_.insert(queue_.end(), samples, samples + room);
+    return int(room);
+  }
+
+  int readStream(SoapySDR::Stream*, void* const* buffers, size_t count, int&, long long&, long) override {
+    const long forced = arguments_.count("overflow_at") ? std::stol(arguments_["overflow_at"]) : -1;
+    if (due() - done_ > model_.queue || (forced >= 0 && done_ >= forced)) {
+      const long lost = forced >= 0 ? 50000 : due() - done_;
+      arguments_.erase("overflow_at");
+      heard_.seekg(lost * sizeof(Sample), std::ios::cur);
+      done_ += lost;
+      return SOAPY_SDR_OVERFLOW;
+    }
+    while (due() < done_ + long(count)) std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    std::fill_n(static_cast<Sample*>(buffers[0]), count, Sample{});
+    heard_.read(static_cast<char*>(buffers[0]), count * sizeof(Sample));
+    done_ += count;
+    return int(count);
+  }
+
+ private:
+  const Stages& stages(int direction) const { return direction == SOAPY_SDR_RX ? model_.receiving : model_.sending; }
+  double get(const std::string& name) const { return settings_.count(name) ? settings_.at(name) : 0; }
+  void set(const std::string& name, double value) {
+    settings_[name] = value;
+    std::ofstream(folder_ + "/settings", std::ios::app) << name << ' ' << std::to_string(value) << '\n';
+  }
+  long due() const { return long(std::chrono::duration<double>(Clock::now() - start_).count() * get("rate")); }
+
+  // Only whole transfers leave, and the air time of one that is not ready is lost.
+  void send_what_is_due() {
+    for (; done_ + model_.transfer <= due(); done_ += model_.transfer) {
+      if (long(queue_.size()) < model_.transfer || arguments_.count("stalled")) continue;
+      const std::vector<Sample> transfer(queue_.begin(), queue_.begin() + model_.transfer);
+      queue_.erase(queue_.begin(), queue_.begin() + model_.transfer);
+      air_.write(reinterpret_cast<const char*>(transfer.data()), transfer.size() * sizeof(Sample)).flush();
+    }
+  }
+
+  const Model& model_;
+  std::string folder_;
+  Kwargs arguments_;
+  std::map<std::string, double> settings_;
+  std::deque<Sample> queue_;
+  std::ofstream air_;
+  std::ifstream heard_;
+  Clock::time_point start_;
+  long done_ = 0;
+};
+
+SoapySDR::KwargsList find(const Kwargs& arguments) { return {arguments}; }
+SoapySDR::Device* make(const Kwargs& arguments) { return new Radio(kModels.at(arguments.at("driver")), arguments); }
+
+const SoapySDR::Registry hackrf("hackrf", find, make, SOAPY_SDR_ABI_VERSION),
+    lime("lime", find, make, SOAPY_SDR_ABI_VERSION), pluto("plutosdr", find, make, SOAPY_SDR_ABI_VERSION),
+    rtlsdr("rtlsdr", find, make, SOAPY_SDR_ABI_VERSION);
+
+}  // namespace
