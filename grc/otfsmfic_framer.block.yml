@@ -41,6 +41,16 @@ parameters:
   dtype: int
   default: 2**22
   hide: part
+- id: tail_frames
+  label: Tail frames (-1 = automatic)
+  dtype: int
+  default: '-1'
+  hide: part
+- id: drain_seconds
+  label: Silence at the end (s)
+  dtype: real
+  default: '0'
+  hide: part
 
 inputs:
 - id: pdus
@@ -56,17 +66,19 @@ outputs:
 asserts:
 - ${ profile != 'file' or len(profile_file) > 0 }
 - ${ queue_bytes >= 1 }
+- ${ drain_seconds >= 0 }
 
 templates:
   imports: from gnuradio import otfsmfic
-  make: otfsmfic.framer(${ profile_file if profile == 'file' else repr(str(profile)) }, '${mode}', ${queue_bytes})
+  make: otfsmfic.framer(${ profile_file if profile == 'file' else repr(str(profile)) }, '${mode}', ${queue_bytes}, tail_frames=None if ${tail_frames} < 0 else ${tail_frames}, drain_seconds=${drain_seconds})
   callbacks:
   - set_mode('${mode}')
 
 documentation: |
   Turns PDUs into delay-Doppler grids with the pilot, the header and the coded payload.
 
-  A stage of the OTFS Transmitter. Each item is one frame. With a profile file, copy its M, N and
+  A stage of the OTFS Transmitter, which explains the silent frames.
+  Each item is one frame. With a profile file, copy its M, N and
   max_delay here, so that Companion knows the vector lengths.
 
 file_format: 1

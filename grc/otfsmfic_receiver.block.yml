@@ -79,8 +79,10 @@ documentation: |
   those whole frames, so that the radio does not overflow. It counts both. Without Live it decodes
   everything, and the results do not depend on timing or on Threads.
 
-  pdus gives each packet that came whole. report gives each frame's figures, the counters and the test
-  pattern's BER, for the OTFS Dashboard. symbols gives equalised symbols 20 times a second, for a
-  Constellation Sink in message mode.
+  It removes tones, impulses, a carrier leak and an IQ image by itself, and follows offsets up to 200 kHz.
+
+  pdus gives each packet that came whole, with its first sample, time, level and carrier offset. report
+  gives each frame's figures, what was removed, the counters and the test pattern's BER, for the OTFS
+  Dashboard. symbols gives equalised symbols 20 times a second, for a Constellation Sink in message mode.
 
 file_format: 1

@@ -37,8 +37,27 @@ parameters:
   dtype: int
   default: 2**22
   hide: part
+- id: input_tag
+  label: Input length tag key
+  dtype: string
+  default: ''
+  hide: ${ 'none' if input_tag else 'part' }
+- id: tail_frames
+  label: Tail frames (-1 = automatic)
+  dtype: int
+  default: '-1'
+  hide: part
+- id: drain_seconds
+  label: Silence at the end (s)
+  dtype: real
+  default: '0'
+  hide: part
 
 inputs:
+- label: in
+  domain: stream
+  dtype: byte
+  hide: ${ not input_tag }
 - id: pdus
   domain: message
   optional: true
@@ -51,10 +70,11 @@ outputs:
 asserts:
 - ${ profile != 'file' or len(profile_file) > 0 }
 - ${ queue_bytes >= 1 }
+- ${ drain_seconds >= 0 }
 
 templates:
   imports: from gnuradio import otfsmfic
-  make: otfsmfic.transmitter(${ profile_file if profile == 'file' else repr(str(profile)) }, '${mode}', burst='${burst}', length_tag=${length_tag}, queue_bytes=${queue_bytes})
+  make: otfsmfic.transmitter(${ profile_file if profile == 'file' else repr(str(profile)) }, '${mode}', burst='${burst}', length_tag=${length_tag}, queue_bytes=${queue_bytes}, input_tag=${input_tag}, tail_frames=None if ${tail_frames} < 0 else ${tail_frames}, drain_seconds=${drain_seconds})
   callbacks:
   - set_mode('${mode}')
 
@@ -63,7 +83,13 @@ documentation: |
   a frame. Other PDUs, and those that find the queue full, are dropped and counted.
 
   Bursts carry tx_sob, tx_eob and the length tag. A USRP takes either kind, and a Soapy sink the
-  length tag. For the Pluto sink, tag each frame and make its buffer one frame long. A HackRF or Pluto
-  holds a burst back until its buffer is full, so send zeros when idle.
+  length tag. For the Pluto sink, tag each frame and make its buffer one frame long. A PDU's tx_time
+  goes on its burst.
+
+  Give an input length tag key for an input of tagged bytes, which is slowed to the link's rate.
+
+  Filters hold the end of a burst until more samples come. So silent tail frames end each packet, or by
+  default one follows after 50 ms of idling. A HackRF or Pluto holds far more: send zeros when idle. Radios
+  drop their queue at a stop, so end a finite stream with silence: 4.5e6 samples of it suit any Soapy radio.
 
 file_format: 1

@@ -1,4 +1,4 @@
-"""Compiles every example with Companion's compiler, and runs those that need no radio."""
+"""Compiles every example with Companion's compiler, and runs them: the Soapy ones on the mock radio."""
 
 import contextlib
 import os
@@ -7,18 +7,21 @@ import signal
 import socket
 import subprocess
 import sys
+from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import otfsmfic as otfs
+from otfsmfic.files.resample import resampled
 from support.flowgraphs import otfsmfic
 from support.network import free_port
 
 yaml = pytest.importorskip("yaml")
 ROOT = Path(__file__).parents[2]
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
-ENVIRONMENT = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "QT_QPA_PLATFORM": "offscreen"}
+SETTINGS = {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "QT_QPA_PLATFORM": "offscreen"}
 
 # Runs a Qt example until its dashboard shows a figure, moves a slider, and closes it.
 QT_DRIVER = """
@@ -39,11 +42,25 @@ window.stop(), window.wait()
 """
 
 
+# Runs a Qt radio example, with an LO offset and at a gain of 12, until a file has reached a size.
+RADIO_DRIVER = """
+import importlib, os, sys, time
+from PyQt5 import Qt
+name, path, size = sys.argv[1:]
+application = Qt.QApplication([])
+window = getattr(importlib.import_module(name), name)(lo_offset=300e3, **({"path": path} if "rx" in name else {}))
+window.start(), window.set_gain(12)
+while os.path.getsize(path) < int(size):
+    application.processEvents(), time.sleep(0.02)
+window.stop(), window.wait()
+"""
+
+
 def compile_graphs(folder, *paths):
     code = "from gnuradio.grc.compiler import main; import sys; sys.exit(main())"
     result = subprocess.run(
         [sys.executable, "-c", code, "-o", folder, *paths],
-        env=ENVIRONMENT | {"HOME": str(folder)},
+        env=os.environ | SETTINGS | {"HOME": str(folder)},
         capture_output=True,
         text=True,
     )
@@ -57,17 +74,32 @@ def built(tmp_path_factory):
     return folder
 
 
-def run(folder, *arguments):
+def run(folder, *arguments, environment=os.environ):
     result = subprocess.run(
         [sys.executable, *arguments],
         cwd=folder,
-        env=ENVIRONMENT | {"HOME": str(folder)},
+        env=environment | SETTINGS | {"HOME": str(folder)},
         capture_output=True,
         text=True,
         timeout=100,
     )
     assert result.returncode == 0, result.stderr
     return result.stdout
+
+
+def compile_with_radio(radio_block, folder, *names):
+    for name in names:
+        document = yaml.safe_load((ROOT / f"examples/{name}.grc").read_text())
+        for block in document["blocks"]:
+            if block["id"].startswith(("soapy_", "iio_")):
+                block["states"]["state"] = "enabled" if block["name"] == radio_block else "disabled"
+        (folder / f"{name}.grc").write_text(yaml.safe_dump(document))
+    compile_graphs(folder, *folder.glob("*.grc"))
+
+
+def test_the_examples_compile_for_a_pluto_through_gr_iio(tmp_path):
+    compile_with_radio("pluto_iio", tmp_path, "otfs_soapy_rx", "otfs_soapy_tx", "otfs_soapy_send_file")
+    assert [path.read_text().count("iio.fmcomms2_") for path in tmp_path.glob("*.py")] == [1, 1, 1]
 
 
 def test_every_example_compiles(built):
@@ -88,6 +120,25 @@ def test_the_headless_examples(built):
 def test_the_qt_examples(name, key, built):
     otfs.Transmitter().test_pattern(10).tofile(built / "recording.cf32")
     assert float(run(built, "-c", QT_DRIVER, name, key).split()[-1]) < 0.01
+
+
+def test_a_file_crosses_the_soapy_examples(built, radio, tmp_path, rng):
+    (sent := tmp_path / "sent").write_bytes(data := rng.bytes(20_000))
+    run(built, "otfs_soapy_send_file.py", "--path", sent, "--lo-offset", "300k", environment=radio.environment)
+    assert (radio.settings()["frequency"], radio.settings()["AMP"], radio.settings()["VGA"]) == (915.3e6, 0, 0)
+    radio.hear(np.concatenate(list(resampled([np.pad(radio.air(), (400_000, 0))], Fraction(3, 5)))))
+    run(built, "-c", RADIO_DRIVER, "otfs_soapy_rx", copy := tmp_path / "copy", "20000", environment=radio.environment)
+    assert copy.read_bytes() == data and (radio.settings()["frequency"], radio.settings()["TUNER"]) == (915.3e6, 12)
+
+
+def test_the_soapy_example_sends_the_pattern_from_a_pluto_in_a_wide_enough_band(radio, tmp_path):
+    compile_with_radio("pluto", tmp_path, "otfs_soapy_tx")
+    run(tmp_path, "-c", RADIO_DRIVER, "otfs_soapy_tx", "air.cf32", "4000000", environment=radio.environment)
+    air, receiver = radio.air()[:500_000], otfs.Receiver()
+    centred = (air * np.exp(2j * np.pi * 300e3 / 4e6 * np.arange(air.size))).astype(np.complex64)
+    reports = receiver.receive(np.concatenate(list(resampled([centred], Fraction(12, 25)))))
+    assert receiver.counters.pattern_frames >= 50 and abs(reports[0].carrier_offset_hz) < 100
+    assert (radio.settings()["bandwidth"], radio.settings()["PGA"]) == (2.35e6, 12)
 
 
 def test_datagrams_cross_the_link_and_ctrl_c_ends_it(built):
