@@ -6,28 +6,31 @@ namespace otfs {
 namespace {
 
 constexpr int kBlock = 16;  // symbols
-constexpr int kReach = 8;   // blocks on each side of the median
+constexpr int kReach = 8;   // blocks on each side that give the level
 // How far above the level one sample must be, and the mean of four symbols. A signal's own peaks stay below.
 constexpr float kImpulse = 20, kBurst = 10;
 
 }  // namespace
 
 const float* Blanker::levels_around(long block) const {
-  return &levels_[std::clamp<long>(block - kReach, 0, long(levels_.size()) - median_count())];
+  return &levels_[std::clamp<long>(block - kReach, 0, long(levels_.size()) - near_count())];
 }
 
-int Blanker::median_count() const { return int(std::min<size_t>(2 * kReach + 1, levels_.size())); }
+int Blanker::near_count() const { return int(std::min<size_t>(2 * kReach + 1, levels_.size())); }
+
+// Against the median, a peak between two fast fades would look like a burst.
+int Blanker::rank() const { return 2 * near_count() / 3; }
 
 float Blanker::level(long block) const {
   float near[2 * kReach + 1];
-  std::nth_element(near, near + median_count() / 2, std::copy_n(levels_around(block), median_count(), near));
-  return near[median_count() / 2];
+  std::nth_element(near, near + rank(), std::copy_n(levels_around(block), near_count(), near));
+  return near[rank()];
 }
 
-// Counting is much quicker than finding the median.
+// Counting is much quicker than finding the level.
 bool Blanker::is_above_level(long block, float power) const {
   const float* near = levels_around(block);
-  return std::count_if(near, near + median_count(), [=](float each) { return each < power; }) > median_count() / 2;
+  return std::count_if(near, near + near_count(), [=](float each) { return each < power; }) > rank();
 }
 
 bool Blanker::blank(Planar& x, std::vector<bool>& blanked) {

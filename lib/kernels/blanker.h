@@ -5,8 +5,8 @@
 
 namespace otfs {
 
-// The level to compare with is a running median of the power. That follows the start and the end of a frame, and
-// a fade, but not a burst of less than about 100 symbols.
+// The level to compare with is the power that a third of the nearby blocks pass. That follows the start and the end
+// of a frame, and a fade, but not a burst of less than about 64 symbols.
 class Blanker {
  public:
   explicit Blanker(int step) : step_(step) {}
@@ -15,7 +15,8 @@ class Blanker {
   bool blank(Planar& x, std::vector<bool>& blanked);
 
  private:
-  int median_count() const;
+  int near_count() const;
+  int rank() const;
   const float* levels_around(long block) const;
   float level(long block) const;
   bool is_above_level(long block, float power) const;

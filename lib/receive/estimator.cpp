@@ -10,6 +10,8 @@ namespace {
 
 // The leak spoils the first estimate of the taps, so the two are fitted in turn.
 constexpr int kLeakRounds = 6;
+// Data can look like a leak, and to subtract that does harm. Only a true one leaves the pilot cleaner, by this much.
+constexpr float kCleaner = 0.9f;
 
 }  // namespace
 
@@ -73,6 +75,7 @@ ChannelInfo Estimator::estimate(const Complex* slots, double offset_hz) {
   const Complex* rest = slots;
   float leak = 0;
   s.from_pilot = fit_pilot(*s.layout, *s.bases, slots);
+  const float noise_before = s.from_pilot.noise;
   for (int round = 0; round < kLeakRounds; ++round) {
     const float power = s.leak.fit(s.from_pilot, *s.bases, slots, radians);
     if (!(power > 0)) break;
@@ -80,6 +83,8 @@ ChannelInfo Estimator::estimate(const Complex* slots, double offset_hz) {
     rest = s.leak.subtract(slots, radians);
     s.from_pilot = fit_pilot(*s.layout, *s.bases, rest);
   }
+  if (leak > 0 && !(s.from_pilot.noise < kCleaner * noise_before))
+    leak = 0, s.from_pilot = fit_pilot(*s.layout, *s.bases, rest = slots);
   s.samples.load(0, rest + s.layout->M);
   ChannelInfo info = s.use(s.from_pilot);
   if (leak > 0) info.carrier_leak_db = 10 * std::log10(leak);

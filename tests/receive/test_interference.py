@@ -55,8 +55,14 @@ def test_lone_bursts_decode_between_tones_however_the_stream_is_cut(rng):
 @pytest.mark.parametrize("speed_kmh", [3, 500])
 def test_clean_signals_are_left_alone(profile, speed_kmh):
     counters = received(noisy(faded(otfs.Transmitter(profile).test_pattern(300), profile, speed_kmh), 40), profile)[1]
-    assert counters.frames_with_tones + counters.frames_with_carrier_leak + counters.frames_with_iq_image <= 1
-    assert counters.frames_with_impulses <= 6
+    assert counters.frames_with_tones + counters.frames_with_carrier_leak + counters.frames_with_iq_image == 0
+    assert counters.frames_with_impulses <= 1
+
+
+def test_neither_data_nor_fast_fading_is_taken_for_interference():
+    """A dense constellation does not survive the removal of what is not there."""
+    counters = received(noisy(faded(otfs.Transmitter("fast").test_pattern(1500), "fast", 500), 35))[1]
+    assert counters.frames_with_carrier_leak == 0 and counters.frames_with_impulses <= 2
 
 
 @pytest.mark.parametrize("hz", [-200e3, -90e3, 61e3, 200e3])

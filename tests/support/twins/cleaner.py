@@ -31,7 +31,7 @@ def blank(x, step):
     length, run = 16 * step, 4 * step
     power = np.pad(abs(x) ** 2, (0, -x.size % length))
     levels = power.reshape(-1, length).mean(axis=1)
-    usual = np.pad(np.median(sliding_window_view(levels, 17), axis=1), 8, "edge").repeat(length)
+    usual = np.pad(np.sort(sliding_window_view(levels, 17))[:, 11], 8, "edge").repeat(length)
     blanked = power > 20 * usual
     for n in np.flatnonzero(power > 10 * usual):
         around = slice(first := max(n - run // 2, 0), first + run)
