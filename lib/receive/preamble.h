@@ -13,7 +13,7 @@
 
 namespace otfs {
 
-// Scores are in units of the mean that noise gives one chirp. Noise passes about once in 10^6 samples.
+// Scores are in units of the mean that noise gives one chirp. The pilot rejects the little noise that passes.
 constexpr float kPreambleThreshold = 17;
 
 struct Sighting {
