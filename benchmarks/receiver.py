@@ -7,7 +7,7 @@ from collections import defaultdict
 from statistics import median
 
 from otfsmfic.air.layout import constellation, layout_of
-from otfsmfic.air.packets import Framer
+from otfsmfic.air.packets import Burst, Framer
 from otfsmfic.air.transmitter import Shaper
 
 ROUNDS, FRAMES = 7, 400
@@ -15,8 +15,9 @@ ROUNDS, FRAMES = 7, 400
 
 def no_codewords() -> np.ndarray:
     """The worst case: frames so clear that they get every retry, but whose payloads are random points."""
-    rng, framer, shaper = np.random.default_rng(1), Framer(PROFILE), Shaper(PROFILE)
-    frames, payload = [next(framer.frames(b"x")) for _ in range(FRAMES)], layout_of(PROFILE).payload_index
+    rng, framer, shaper, burst = np.random.default_rng(1), Framer(PROFILE), Shaper(PROFILE), Burst(PROFILE)
+    burst.add(b"x")
+    frames, payload = [next(framer.frames(burst)) for _ in range(FRAMES)], layout_of(PROFILE).payload_index
     for frame in frames:
         frame[payload] = rng.choice(constellation("16qam").points, payload.size)
     return np.concatenate([shaper.shape(frame) for frame in frames])

@@ -8,8 +8,9 @@ parameters:
   label: Profile
   dtype: enum
   default: default
-  options: [default, robust, fast, file]
-  option_labels: [default (16QAM 1/2), robust (QPSK 1/2), fast (64QAM 3/4), from a file]
+  options: [default, robust, fast, mobile-1, mobile-2, mobile-3, mobile-4, file]
+  option_labels: [default (1.1 Mbit/s), robust (0.55 Mbit/s), fast (2.5 Mbit/s), mobile-1 (1.2 Mbit/s),
+    mobile-2 (1.8 Mbit/s), mobile-3 (2.7 Mbit/s), mobile-4 (4.0 Mbit/s), from a file]
 - id: profile_file
   label: Profile file
   dtype: file_open

@@ -36,16 +36,15 @@ Header::Header(const Bytes& bytes) : bytes(bytes) {
     word <<= width;
     return value;
   };
-  const int version = take(3);
+  version = take(3);
   modulation = take(3);
-  code_rate = take(3);
-  first = take(1);
-  last = take(1);
+  code_rate = take(version == 1 ? 3 : 5);
+  if (version == 1) first = take(1), last = take(1);
   test_pattern = take(1);
   length = take(16);
   sequence = take(20);
   if (take(16) == crc16(bytes.data(), 6))
-    status = version == kAirFormatVersion && mode_is_known() ? kIntact : kOtherVersion;
+    status = 1 <= version && version <= kNewestVersion && mode_is_known() ? kIntact : kOtherVersion;
 }
 
 std::array<uint8_t, kCrcBytes> Header::frame_crc(const uint8_t* payload, long count) const {

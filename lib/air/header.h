@@ -6,7 +6,7 @@
 
 namespace otfs {
 
-constexpr int kAirFormatVersion = 1, kModulations = 5, kCodeRates = 6, kCrcBytes = 4;
+constexpr int kNewestVersion = 2, kModulations = 5, kCodeRates = 9, kCodeRatesOfVersion1 = 6, kCrcBytes = 4;
 
 struct Header {
   using Bytes = std::array<uint8_t, 8>;
@@ -14,13 +14,16 @@ struct Header {
 
   Bytes bytes = {};
   Status status = kDamaged;
+  int version = 0;
   int modulation = 0, code_rate = 0, length = 0, sequence = 0;  // the first two are indices
   bool first = false, last = false, test_pattern = false;
 
   Header() = default;
   explicit Header(const Bytes& bytes);
 
-  bool mode_is_known() const { return modulation < kModulations && code_rate < kCodeRates; }
+  bool mode_is_known() const {
+    return modulation < kModulations && code_rate < (version == 1 ? kCodeRatesOfVersion1 : kCodeRates);
+  }
   // The CRC-32 of these bytes and the payload, most significant byte first.
   std::array<uint8_t, kCrcBytes> frame_crc(const uint8_t* payload, long count) const;
 };

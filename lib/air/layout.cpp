@@ -34,13 +34,13 @@ void Layout::put_payload(const Header& header, const uint8_t* payload, int count
   put_rows(symbols.data(), header_rows, payload_rows(), grid);
 }
 
-Matrix Layout::heard_pilot(const float* re, const float* im, int stride) const {
-  Matrix heard(2 * taps, N + 1);
+Matrix Layout::heard_pilot(const float* re, const float* im, int stride, int first, int count) const {
+  Matrix heard(2 * count, N + 1);
   for (int n = 0; n <= N; ++n)
-    for (int i = 0; i < taps; ++i) {
-      const long at = (long(n + 1) * M - taps + i) * stride;
+    for (int i = 0; i < count; ++i) {
+      const long at = (long(n) * M + body - pilot_rows + first + i) * stride;
       heard[i][n] = re[at] * unturn[n].real() - im[at] * unturn[n].imag();
-      heard[taps + i][n] = re[at] * unturn[n].imag() + im[at] * unturn[n].real();
+      heard[count + i][n] = re[at] * unturn[n].imag() + im[at] * unturn[n].real();
     }
   return heard;
 }

@@ -8,26 +8,30 @@
 
 namespace otfs {
 
-// Header rows come first, then the payload's, and the pilot's 2L+1 rows end each slot.
+// Header rows come first, then the payload's, and the pilot's rows end each slot.
 // It never changes, so any number of threads may share one.
 struct Layout {
-  int M, N, taps, header_rows;
-  int step;  // samples a symbol
+  int version;  // of the air format
+  int M, N, taps, header_rows, pilot_rows, prefix;
+  int body;                   // where it starts in a synchronised frame, which has (N+1)*M samples
+  int clean_row, clean_rows;  // from the pilot's first row: the samples that hear the least data
+  int step;                   // samples a symbol
   int pulse_half_span, frame_samples;
   double symbol_rate;
-  std::vector<Complex> chirp;   // the first half of the preamble
-  std::vector<Complex> pilot;   // (M*N) on the grid
-  std::vector<Complex> unturn;  // (N+1): undoes the pilot's turn from slot to slot
-  Matrix unmix;                 // from the heard pilot to the taps
-  Matrix quiet;                 // (N+1, any): orthonormal columns over the slots that no channel reaches much
+  std::vector<Complex> chirp;      // the first half of the preamble
+  std::vector<Complex> pilot;      // (M*N) on the grid
+  std::vector<Complex> unturn;     // (N+1): undoes the pilot's turn from slot to slot
+  Matrix unmix;                    // in air format 1: from the heard pilot to the taps
+  std::vector<float> short_pilot;  // in air format 2: its rows, before each slot's turn
+  Matrix echo_pulses;              // and the taps of an echo at each of some delays
+  Matrix quiet;                    // (N+1, any): orthonormal columns over the slots that no channel reaches much
   SymbolCode header_code;
   std::vector<SymbolCode> payload_codes;     // [modulation][code rate]
   std::vector<std::vector<Complex>> points;  // [modulation]
   std::vector<Alphabet> alphabets;           // of those
 
   int size() const { return M * N; }
-  int prefix() const { return 2 * taps - 1; }
-  int payload_rows() const { return M - prefix() - header_rows; }
+  int payload_rows() const { return M - pilot_rows - header_rows; }
   int payload_symbols() const { return payload_rows() * N; }
   const Alphabet& header_alphabet() const { return alphabets[1]; }
   const SymbolCode& payload_code(const Header& header) const {
@@ -41,9 +45,9 @@ struct Layout {
   void put_header(const Header& header, Complex* grid) const;
   void put_payload(const Header& header, const uint8_t* payload, int count, Complex* grid) const;
 
-  // The pilot's last L+1 samples in each of N+1 slots, turned back: a complex matrix, (L+1, N+1).
+  // `count` samples from row `first` of each of the N+1 pilots, turned back: a complex matrix, (count, N+1).
   // Sample t of the slots has the parts re[t*stride] and im[t*stride].
-  Matrix heard_pilot(const float* re, const float* im, int stride) const;
+  Matrix heard_pilot(const float* re, const float* im, int stride, int first, int count) const;
 
   // Between a grid and the values of `rows` rows from `first`, in the order in which they are filled.
   template <class T>

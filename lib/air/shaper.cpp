@@ -25,7 +25,7 @@ Shaper::Shaper(std::shared_ptr<const Layout> layout, Matrix filters, float max_p
   s.symbols.resize(layout->frame_samples / layout->step + 2 * layout->pulse_half_span);
   Complex* next = std::copy(layout->chirp.begin(), layout->chirp.end(), &s.symbols[2 * layout->pulse_half_span]);
   for (Complex value : layout->chirp) *next++ = std::conj(value);
-  s.body = next + layout->prefix();
+  s.body = next + layout->prefix;
   s.phases.resize(layout->step);
 }
 
@@ -39,7 +39,7 @@ void Shaper::shape(const Complex* grid, Complex* samples) {
   s.frame.load(0, grid, 1, &s.transform);
   s.frame.to_time(s.transform);
   s.frame.store(0, s.body);
-  std::copy_n(s.body + layout.size() - layout.prefix(), layout.prefix(), s.body - layout.prefix());
+  std::copy_n(s.body + layout.size() - layout.prefix, layout.prefix, s.body - layout.prefix);
   s.pulses.load(s.symbols.data(), s.symbols.size(), 1);
   s.pulses.filter(s.filters, 0, layout.step, s.phases.data());
   // A receiver takes each frame's gain from its own pilot, so a rare high peak costs only level.

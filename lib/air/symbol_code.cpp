@@ -52,7 +52,9 @@ void SymbolCode::encode(const uint8_t* data, int sequence, uint8_t* bits) const 
   scramble(sequence, length(), [=](int i, uint8_t flip) { bits[i] ^= flip; });
 }
 
-int SymbolDecoder::decode(const SymbolCode& code, const float* llr, int sequence, LdpcEffort effort, uint8_t* data) {
+int SymbolDecoder::decode(const SymbolCode& code, const float* llr, int sequence, LdpcEffort effort, uint8_t* data,
+                          bool again) {
+  decoders_.resize(std::max<size_t>(decoders_.size(), code.blocks));
   plain_.resize(code.length());
   blocks_.resize(code.length());
   bits_.resize(8 * code.size());
@@ -61,8 +63,9 @@ int SymbolDecoder::decode(const SymbolCode& code, const float* llr, int sequence
   for (int block = 0; code.code && block < code.blocks; ++block) {
     float* coded = &blocks_[size_t(block) * code.code->length];
     interleave(code, block, [&](int at, int label) { coded[at] = plain_[label]; });
-    most =
-        std::max(most, decoder_.decode(*code.code, effort, coded, &bits_[size_t(block) * code.code->bits]).iterations);
+    const LdpcOutcome own =
+        decoders_[block].decode(*code.code, effort, coded, &bits_[size_t(block) * code.code->bits], again);
+    most = std::max(most, own.iterations);
   }
   if (!code.code)
     std::transform(plain_.begin(), plain_.begin() + bits_.size(), bits_.begin(), [](float x) { return x < 0; });
@@ -75,10 +78,12 @@ int SymbolDecoder::decode(const SymbolCode& code, const float* llr, int sequence
   return most;
 }
 
-const float* SymbolDecoder::posteriors(const SymbolCode& code, int sequence) {
-  for (int block = 0; code.code && block < code.blocks; ++block)
-    interleave(code, block,
-               [&](int at, int label) { plain_[label] = blocks_[size_t(block) * code.code->length + at]; });
+const float* SymbolDecoder::extrinsic(const SymbolCode& code, int sequence) {
+  std::fill(plain_.begin(), plain_.end(), 0.f);
+  for (int block = 0; code.code && block < code.blocks; ++block) {
+    decoders_[block].read_extrinsic(*code.code, blocks_.data());
+    interleave(code, block, [&](int at, int label) { plain_[label] = blocks_[at]; });
+  }
   flip_signs(plain_.data(), code.length(), sequence, blocks_.data());
   return blocks_.data();
 }

@@ -20,17 +20,18 @@ struct SymbolCode {
   void encode(const uint8_t* data, int sequence, uint8_t* bits) const;
 };
 
-// It holds only room to work.
 class SymbolDecoder {
  public:
-  // `length()` LLRs to `size()` bytes. Returns the most iterations that a block took.
-  int decode(const SymbolCode& code, const float* llr, int sequence, LdpcEffort effort, uint8_t* data);
+  // `length()` LLRs to `size()` bytes. Returns the most iterations that a block took. With `again`, they are better
+  // LLRs of the last call's bits, and decoding goes on from where it stopped.
+  int decode(const SymbolCode& code, const float* llr, int sequence, LdpcEffort effort, uint8_t* data,
+             bool again = false);
 
-  // The LLRs of the last decoding again, with what the code added where it failed.
-  const float* posteriors(const SymbolCode& code, int sequence);
+  // What the code added to each LLR in the last call.
+  const float* extrinsic(const SymbolCode& code, int sequence);
 
  private:
-  LdpcDecoder decoder_;
+  std::vector<LdpcDecoder> decoders_;  // [block]
   std::vector<float> plain_, blocks_;
   std::vector<uint8_t> bits_;
 };

@@ -12,6 +12,7 @@ LdpcCode to_ldpc_code(const py::object& from) {
                    whole_number(from, "length", 1, 1 << 24),
                    lift,
                    systematic,
+                   whole_number(from, "punctured", 0, 2),
                    to_vector<int32_t>(from.attr("row_start"), kAnySize, ""),
                    to_vector<int32_t>(from.attr("column"), kAnySize, ""),
                    {}};
@@ -63,22 +64,40 @@ void add_modes(Layout& layout, const py::object& from) {
           "the header's code must fill its rows with 8 bytes");
 }
 
+void add_pilot(Layout& layout, const py::object& from) {
+  const int taps = layout.taps;
+  const bool is_short = (layout.version = whole_number(from, "version", 1, kNewestVersion)) > 1;
+  const int rows = layout.pilot_rows = whole_number(from, "pilot_rows", is_short ? 1 : 2 * taps - 1, layout.M - 1);
+  layout.prefix = whole_number(from, "prefix", rows, layout.M);
+  layout.body = layout.M - (is_short ? taps - 1 : 0);
+  require(layout.body >= rows, "the first pilot must lie within a slot");
+  layout.clean_rows = is_short ? rows : taps;
+  layout.clean_row = is_short ? (taps - 1) / 2 : rows - taps;
+  if (!is_short) {
+    layout.unmix = to_matrix(from.attr("unmix"), 2 * taps, 2 * taps, "unmix must be (2(L+1), 2(L+1))");
+    return;
+  }
+  layout.short_pilot = to_vector<float>(from.attr("across_rows"), rows, "each of the pilot's rows needs a value");
+  layout.echo_pulses = to_matrix(from.attr("echo_pulses"), kAnySize, taps, "each echo needs L+1 taps");
+}
+
 std::shared_ptr<Layout> to_layout(const py::object& from) {
   const py::object profile = from.attr("profile");
   auto layout = std::make_shared<Layout>();
   const int M = layout->M = whole_number(profile, "M", 24, 512), N = layout->N = whole_number(profile, "N", 16, 256);
   const int taps = layout->taps = whole_number(from, "taps", 2, M / 2);
-  layout->header_rows = whole_number(from, "header_rows", 1, M - 2 * taps);
+  add_pilot(*layout, from);
+  layout->header_rows = whole_number(from, "header_rows", 1, M - std::max(layout->pilot_rows, taps) - 1);
   layout->step = whole_number(profile, "samples_per_symbol", 2, 16);
   layout->pulse_half_span = whole_number(from, "pulse_half_span", 1, 64);
   layout->symbol_rate = profile.attr("symbol_rate").cast<double>();
-  layout->chirp = to_vector<Complex>(from.attr("chirp"), std::max(64, M + M % 2), "the chirp covers a slot");
-  const int sent = 2 * int(layout->chirp.size()) + layout->prefix() + M * N + 2 * layout->pulse_half_span;
+  layout->chirp = to_vector<Complex>(from.attr("chirp"), kAnySize, "");
+  require(layout->chirp.size() % 2 == 0 && int(layout->chirp.size()) >= std::max(32, M / 2), "the chirp is too short");
+  const int sent = 2 * int(layout->chirp.size()) + layout->prefix + M * N + 2 * layout->pulse_half_span;
   layout->frame_samples = whole_number(profile, "frame_samples", sent * layout->step, 1 << 24);
   require(layout->frame_samples % layout->step == 0, "a frame has whole symbols");
   layout->pilot = to_vector<Complex>(from.attr("pilot"), M * N, "the pilot must have M*N values");
   layout->unturn = to_vector<Complex>(from.attr("unturn"), N + 1, "each slot needs a turn");
-  layout->unmix = to_matrix(from.attr("unmix"), 2 * taps, 2 * taps, "unmix must be (2(L+1), 2(L+1))");
   layout->quiet = to_matrix(from.attr("quiet"), N + 1, kAnySize, "quiet must have a row for each slot");
   layout->header_code = to_symbol_code(from.attr("header_code"));
   add_modes(*layout, from);
@@ -135,7 +154,9 @@ py::tuple decode_ldpc(const py::object& from, const py::object& values, int iter
   const LdpcCode code = to_ldpc_code(from);
   std::vector<float> llr = to_vector<float>(values, code.length, "each coded bit needs an LLR");
   std::vector<uint8_t> bits(code.bits);
-  const LdpcOutcome outcome = LdpcDecoder().decode(code, {iterations, patient}, llr.data(), bits.data());
+  LdpcDecoder decoder;
+  const LdpcOutcome outcome = decoder.decode(code, {iterations, patient}, llr.data(), bits.data());
+  decoder.read_extrinsic(code, llr.data());
   return py::make_tuple(to_array(bits), to_array(llr), outcome.iterations, outcome.satisfied);
 }
 

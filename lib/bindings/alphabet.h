@@ -1,5 +1,9 @@
 #pragma once
 
+#include <pybind11/stl.h>
+
+#include <optional>
+
 #include "bindings.h"
 #include "kernels/demap.h"
 
@@ -11,6 +15,13 @@ inline Alphabet checked_alphabet(const Array<std::complex<float>>& points, int l
   require(levels == 0 || (levels > 0 && long{levels} * levels == points.size() && !(levels & (levels - 1))),
           "levels must be 0, or a power of two and the square root of the number of points");
   return {points.data(), int(points.size()), levels};
+}
+
+using Prior = std::optional<Array<float>>;
+
+inline const float* checked_prior(const Prior& prior, py::ssize_t bits) {
+  require(!prior || prior->size() == bits, "a prior has one LLR for each bit");
+  return prior ? prior->data() : nullptr;
 }
 
 }  // namespace otfs

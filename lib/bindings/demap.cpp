@@ -4,14 +4,16 @@
 namespace otfs {
 namespace {
 
-py::tuple bound_demap(Array<Complex> mean, Array<float> variance, Array<Complex> points, int levels) {
+py::tuple bound_demap(Array<Complex> mean, Array<float> variance, Array<Complex> points, int levels,
+                      const Prior& prior) {
   const Alphabet alphabet = checked_alphabet(points, levels);
   require(mean.size() == variance.size(), "each mean needs a variance");
   Array<int32_t> labels(mean.size());
   Array<float> llr(mean.size() * alphabet.bits());
+  const float* given = checked_prior(prior, llr.size());
   {
     const ReleaseForLongWork release(mean.size() * (levels ? 2 * levels : alphabet.size));
-    demap(alphabet, mean.data(), variance.data(), mean.size(), labels.mutable_data(), llr.mutable_data());
+    demap(alphabet, mean.data(), variance.data(), mean.size(), labels.mutable_data(), llr.mutable_data(), given);
   }
   return py::make_tuple(labels, llr);
 }

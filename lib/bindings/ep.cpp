@@ -20,6 +20,7 @@ class BoundSweeper {
  public:
   BoundSweeper(int M, int N, Array<Complex> points, int levels, float sure)
       : size_(checked_size(M, N)),
+        rows_(M),
         points_(points),
         alphabet_(checked_alphabet(points_, levels)),
         frame_(M, N),
@@ -35,11 +36,15 @@ class BoundSweeper {
   // The means, variances and theta after the last sweep, or with `trace` after each, the sweeps, and whether
   // they converged.
   py::tuple detect(Array<Complex> y, py::array taps, float gain, Mask mask, Known known, const std::string& name,
-                   float noise_var, int iterations, bool trace) {
+                   float noise_var, int iterations, bool trace, const Prior& prior) {
     require(iterations >= 1, "there must be a sweep");
     EpRun run(sweeper_, ep_kind(name), noise_var / gain, alphabet_.size);
     py::list beliefs;
-    load_then(y, taps, gain, mask, known, [&] { run.run_to(trace ? 1 : iterations); });
+    const float* given = checked_prior(prior, size_ * alphabet_.bits());
+    load_then(y, taps, gain, mask, known, [&] {
+      if (given) run.take_prior(given, 0, rows_);
+      run.run_to(trace ? 1 : iterations);
+    });
     while (true) {
       Array<Complex> mean(size_);
       Array<float> variance(size_);
@@ -83,6 +88,7 @@ class BoundSweeper {
   }
 
   py::ssize_t size_;
+  int rows_;
   Array<Complex> points_;
   Alphabet alphabet_;
   FlatFrame frame_;

@@ -119,18 +119,19 @@ std::shared_ptr<FrameDetector> make_detector(std::shared_ptr<Layout> layout, con
   if (py::isinstance<py::str>(detector))
     return std::make_shared<FrameDetector>(layout, ep_kind(detector.cast<std::string>()), iterations, sure, nullptr);
   const auto call = [layout, detector](const Complex* y, const Complex* taps, float noise_var, const Complex* known,
-                                       Demodulated& result) {
+                                       const float* prior, Demodulated& result) {
     py::gil_scoped_acquire acquire;
     const py::ssize_t size = layout->size();
+    const Array<float> given(prior ? layout->payload_code(result.header).length() : 0, prior);
     const py::tuple answer = detector(Array<Complex>(size, y), Array<Complex>({py::ssize_t{layout->taps}, size}, taps),
-                                      noise_var, Array<Complex>(size, known), result.header.modulation);
+                                      noise_var, Array<Complex>(size, known), given, result.header.modulation);
     set_payload(*layout, answer[0], answer[1], result);
     result.iterations = answer[2].cast<int>();
   };
   return std::make_shared<FrameDetector>(layout, EpKind::kLinear, iterations, sure, call);
 }
 
-// With a header, this is a retry.
+// A header that is given is not read again.
 py::tuple detect(FrameDetector& detector, Array<Complex> y, Array<Complex> taps, float gain, float noise_var,
                  const std::string& packed) {
   const Layout& layout = detector.layout();
@@ -139,7 +140,7 @@ py::tuple detect(FrameDetector& detector, Array<Complex> y, Array<Complex> taps,
   const Header header = packed.empty() ? Header() : followable_header(layout, packed);
   return to_tuple(without_gil([&] {
     const Observation frame = detector.flat_frame().load(y.data(), taps.data(), layout.taps, gain);
-    return packed.empty() ? detector.detect(frame, noise_var / gain) : detector.retry(frame, noise_var / gain, header);
+    return packed.empty() ? detector.detect(frame, noise_var / gain) : detector.detect(frame, noise_var / gain, header);
   }));
 }
 

@@ -54,7 +54,7 @@ inline py::tuple header_fields(const Header& header) {
   py::object fields = py::none();
   if (header.status == Header::kIntact)
     fields = py::make_tuple(header.modulation, header.code_rate, header.first, header.last, header.test_pattern,
-                            header.length, header.sequence);
+                            header.length, header.sequence, header.version);
   return py::make_tuple(header.status == Header::kOtherVersion, fields);
 }
 

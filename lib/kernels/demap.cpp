@@ -2,12 +2,11 @@
 
 #include <algorithm>
 
-#include "simd.h"
+#include "denoise.h"
 
 namespace otfs {
 namespace {
 
-constexpr int kMaxBits = 10;
 constexpr float kSurestSoftBit = 10;
 
 // From each candidate's log-likelihood: the best label, and an LLR for each of its bits.
@@ -40,13 +39,15 @@ inline IntVec decide(const Vec* metric, int size, int bits, Vec* llr) {
 }
 
 // The same for square QAM, whose axes are independent and have `half` bits each.
-inline IntVec decide_square(const Alphabet& alphabet, int half, CVec r, Vec precision, Vec* metric, Vec* llr) {
+inline IntVec decide_square(const Alphabet& alphabet, int half, CVec r, Vec precision, const Vec* prior, Vec* metric,
+                            Vec* llr) {
   const int levels = 1 << half;
   IntVec label = {};
   for (int axis = 0; axis < 2; ++axis) {
+    if (prior) label_priors(prior + axis * half, half, metric);
     for (int i = 0; i < levels; ++i) {
       const Vec error = axis ? r.im - alphabet.points[i].imag() : r.re - alphabet.points[i * levels].real();
-      metric[i] = -error * error * precision;
+      metric[i] = (prior ? metric[i] : Vec{}) - error * error * precision;
     }
     label = label * levels + decide(metric, levels, half, llr + axis * half);
   }
@@ -72,28 +73,26 @@ Alphabet::Alphabet(const std::complex<float>* points, int size, int levels)
   for (int i = 0; i < levels; ++i) unit = std::min(unit, std::abs(points[i].imag()));
 }
 
-int Alphabet::bits() const {
-  int bits = 1;
-  while (1 << bits < size) ++bits;
-  return bits;
-}
-
 __attribute__((flatten)) void demap(const Alphabet& alphabet, const std::complex<float>* mean, const float* variance,
-                                    long count, int32_t* labels, float* llr) {
+                                    long count, int32_t* labels, float* llr, const float* prior) {
   const FlushDenormals flush;
-  Vec metric[kMaxPoints], soft[kMaxBits];
+  Vec metric[kMaxPoints], soft[kMaxBits], given[kMaxBits] = {};
   with_constant<2, 4, 6>(alphabet.bits(), [&](auto bits) {
     for (long start = 0; start < count; start += kLanes) {
       const int used = std::min<long>(kLanes, count - start);
       const CVec raw = load(mean + start, used), r = {clamp(raw.re, 1e6f), clamp(raw.im, 1e6f)};
       const Vec precision = 1.f / max(load(variance + start, used), splat(1e-12f));
+      for (int k = 0; prior && k < used; ++k)
+        for (int b = 0; b < bits; ++b) given[b][k] = prior[(start + k) * bits + b];
       IntVec label;
       if (alphabet.levels) {
-        label = decide_square(alphabet, bits / 2, r, precision, metric, soft);
+        label = decide_square(alphabet, bits / 2, r, precision, prior ? given : nullptr, metric, soft);
       } else {
-        for (int i = 0; i < alphabet.size; ++i) metric[i] = -norm(r - splat(alphabet.points[i])) * precision;
+        label_priors(given, bits, metric);
+        for (int i = 0; i < alphabet.size; ++i) metric[i] -= norm(r - splat(alphabet.points[i])) * precision;
         label = decide(metric, alphabet.size, bits, soft);
       }
+      for (int b = 0; b < bits; ++b) soft[b] -= given[b];
       for (int k = 0; k < used; ++k) labels[start + k] = label[k];
       interleave(soft, bits, used, llr + start * bits);
     }

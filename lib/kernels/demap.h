@@ -15,15 +15,16 @@ struct Alphabet {
   float unit;  // the smallest positive level, if there are levels
 
   Alphabet(const std::complex<float>* points, int size, int levels);
-  int bits() const;
+  int bits() const { return 32 - __builtin_clz(unsigned(size - 1) | 1); }
 };
 
-constexpr int kMaxPoints = 1024;
+constexpr int kMaxBits = 10, kMaxPoints = 1 << kMaxBits;
 
 // Turns `count` Gaussian likelihoods into the nearest points' labels and exact bit LLRs,
-// log P(0)/P(1), with `bits()` values for each symbol.
+// log P(0)/P(1), with `bits()` values for each symbol. With a `prior` for each bit, the labels are the likeliest,
+// and each LLR leaves out its own bit's prior.
 void demap(const Alphabet& alphabet, const std::complex<float>* mean, const float* variance, long count,
-           int32_t* labels, float* llr);
+           int32_t* labels, float* llr, const float* prior = nullptr);
 
 // Labels of `width` bits to their bits, one to a byte, and back. That gives false if a bit is not 0 or 1.
 void spell_labels(const int32_t* labels, long count, int width, uint8_t* bits);

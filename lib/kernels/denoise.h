@@ -36,6 +36,65 @@ inline void denoise_axis(Count half, Vec x, Vec precision, Vec& mean, Vec& varia
   variance = second * confidence - first * first;
 }
 
+// The log of each label's prior chance, up to a constant, from the LLRs of its bits.
+inline void label_priors(const Vec* llr, int bits, Vec* metric) {
+  metric[0] = Vec{};
+  for (int b = 0; b < bits; ++b)
+    for (int i = (1 << b) - 1; i >= 0; --i) metric[2 * i + 1] = metric[i] - llr[b], metric[2 * i] = metric[i];
+}
+
+// One axis of square QAM whose bits have the LLRs `prior`. The level with label i is `levels[i * stride]`.
+template <class Bits>
+inline void denoise_axis(Bits bits, const float* levels, int stride, Vec x, Vec precision, const Vec* prior, Vec& mean,
+                         Vec& variance, Vec& confidence) {
+  Vec metric[1 << kMaxBits / 2], best = splat(-3e38f), likeliest = {};
+  label_priors(prior, bits, metric);
+  for (int i = 0; i < 1 << bits; ++i) {
+    const Vec level = splat(levels[i * stride]);
+    metric[i] -= (x - level) * (x - level) * precision;
+    likeliest = metric[i] > best ? level : likeliest;
+    best = max(best, metric[i]);
+  }
+  Vec mass = {}, first = {}, second = {};
+  for (int i = 0; i < 1 << bits; ++i) {
+    const Vec step = levels[i * stride] - likeliest, weight = exponential(metric[i] - best);
+    mass += weight, first += weight * step, second += weight * step * step;
+  }
+  confidence = 1.f / mass;
+  first *= confidence;
+  mean = likeliest + first;
+  variance = second * confidence - first * first;
+}
+
+// With the LLRs of each label bit, from elsewhere.
+inline Posterior denoise(const Alphabet& alphabet, CVec r, Vec precision, const Vec* prior) {
+  if (alphabet.levels) {
+    const float* parts = reinterpret_cast<const float*>(alphabet.points);
+    CVec mean, variance, confidence;
+    with_constant<1, 2, 3>(alphabet.bits() / 2, [&](auto half) {
+      denoise_axis(half, parts, 2 << half, r.re, precision, prior, mean.re, variance.re, confidence.re);
+      denoise_axis(half, parts + 1, 2, r.im, precision, prior + half, mean.im, variance.im, confidence.im);
+    });
+    return {mean, variance.re + variance.im, confidence.re * confidence.im};
+  }
+  Vec metric[kMaxPoints], best = splat(-3e38f), mass = {}, second = {};
+  CVec likeliest = {}, first = {};
+  label_priors(prior, alphabet.bits(), metric);
+  for (int i = 0; i < alphabet.size; ++i) {
+    const CVec point = splat(alphabet.points[i]);
+    metric[i] -= norm(r - point) * precision;
+    likeliest = {metric[i] > best ? point.re : likeliest.re, metric[i] > best ? point.im : likeliest.im};
+    best = max(best, metric[i]);
+  }
+  for (int i = 0; i < alphabet.size; ++i) {
+    const CVec step = splat(alphabet.points[i]) - likeliest;
+    const Vec weight = exponential(metric[i] - best);
+    mass += weight, first = first + step * weight, second += weight * norm(step);
+  }
+  first = first * (1.f / mass);
+  return {likeliest + first, second / mass - norm(first), 1.f / mass};
+}
+
 // Moments are taken about the best point, so that a tiny variance does not cancel away.
 inline Posterior denoise(const Alphabet& alphabet, CVec r, Vec precision) {
   if (alphabet.levels) {

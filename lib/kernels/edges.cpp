@@ -17,13 +17,6 @@ void store_planar(float* to, long plane, CVec value) {
   store(to + plane, value.im);
 }
 
-// The posterior, given a likelihood in information form. A diverged message gives a number, not a NaN.
-Posterior posterior(const Alphabet& alphabet, CVec information, Vec precision) {
-  precision = max(precision, splat(1e-12f));
-  return denoise(alphabet, {clamp(information.re / precision, 1e6f), clamp(information.im / precision, 1e6f)},
-                 precision);
-}
-
 // One column's view of the state. Messages are read from `heard` and written to the live factors,
 // which are the same only with feedback.
 class Sweep {
@@ -52,6 +45,16 @@ class Sweep {
     store(factors + 2 * rows, max(load(factors + 2 * rows) + variance_change, Vec{}));
   }
 
+  // Of symbol c, given a likelihood in information form. A diverged message gives a number, not a NaN.
+  Posterior posterior(const Alphabet& alphabet, long c, CVec information, Vec precision) const {
+    precision = max(precision, splat(1e-12f));
+    const CVec r = {clamp(information.re / precision, 1e6f), clamp(information.im / precision, 1e6f)};
+    if (!model_.prior) return denoise(alphabet, r, precision);
+    Vec prior[kMaxBits] = {};
+    for (int b = 0; b < alphabet.bits(); ++b) prior[b] = splat(model_.prior[c * alphabet.bits() + b]);
+    return denoise(alphabet, r, precision, prior);
+  }
+
   // Records the extrinsic likelihood of symbol c, and returns its posterior with the prior.
   Posterior decide(const Alphabet& alphabet, long c, CVec& information, Vec& precision) const {
     symbol(kExtrinsicRe, c) = information.re[0];
@@ -59,7 +62,7 @@ class Sweep {
     symbol(kExtrinsicPrecision, c) = precision[0];
     information = {information.re + symbol(kPriorRe, c), information.im + symbol(kPriorIm, c)};
     precision += symbol(kPriorPrecision, c);
-    const Posterior result = posterior(alphabet, information, precision);
+    const Posterior result = posterior(alphabet, c, information, precision);
     symbol(kConfidence, c) = result.confidence[0];
     return result;
   }
@@ -160,7 +163,7 @@ void gmp_sweep(const EdgeModel& model, const Alphabet& alphabet, EdgeSchedule sc
       const CVec old_mean = load_planar(edges + i, height);
       const Vec old_variance = load(edges + 2 * height + i);
       const Posterior fresh =
-          posterior(alphabet, information - informations[i / kLanes], precision - precisions[i / kLanes]);
+          sweep.posterior(alphabet, c, information - informations[i / kLanes], precision - precisions[i / kLanes]);
       const Posterior now = mix(fresh, old_mean, old_variance, schedule.damping);
       store_planar(edges + i, height, now.mean);
       store(edges + 2 * height + i, now.variance);

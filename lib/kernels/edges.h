@@ -16,6 +16,7 @@ struct EdgeModel {
   const float* entries;  // (columns, 2, height)
   const int32_t* first;  // (columns)
   float noise_var;
+  const float* prior;  // (columns, bits): the LLRs of the labels' bits, or null
 };
 
 // The planes of `EdgeState::symbols`. The prior and the extrinsic are Gaussian likelihoods.

@@ -31,12 +31,14 @@ struct EpSweeper::State {
   LaneArray known, known_in_time;  // by bin, and by slot for the rows that are known as a whole
   LaneArray estimate;              // by bin: extrinsic means
   std::vector<float> spread;       // [m]: their variance
-  std::vector<CVec> decided;       // [m][g], by bin: posterior means, or known values
-  std::vector<Vec> open;           // [m][g], by bin: 1 for an unknown symbol
-  std::vector<int> open_count;     // [m]: unknown symbols in the row
-  std::vector<Vec> in_use;         // [g]
+  LaneArray decided;               // by bin: posterior means, or known values
+  LaneArray site_means;
+  std::vector<Vec> prior;       // [m][g][bit], by bin: LLRs
+  std::vector<Vec> open;        // [m][g], by bin: 1 for an unknown symbol
+  std::vector<int> open_count;  // [m]: unknown symbols in the row
+  std::vector<Vec> in_use;      // [g]
   int unknown = 0, known_rows = 0, first_open = 0, end_open = 0, head_rows = 0, head_heard = 0;
-  bool known_changed = true;
+  bool known_changed = true, has_prior = false, swept = false;
 
   std::vector<CVec> slots, bins, r;
   std::vector<Posterior> symbols;
@@ -51,7 +53,7 @@ struct EpSweeper::State {
         known(M, N),
         estimate(M, N),
         spread(M, 1.f),
-        decided(size_t(M) * G),
+        decided(M, N),
         open(size_t(M) * G),
         open_count(M),
         slots(G),
@@ -86,6 +88,18 @@ struct EpSweeper::State {
       }
   }
 
+  void listen(const Observation& frame) {
+    const int end = head_rows ? head_heard : end_open;
+    gain = frame.gain;
+    subtract_known(frame, std::min(end + L, M));
+    posterior.start(frame.heard, first_open, end, head_rows > 0);
+  }
+
+  Posterior denoise_at(int m, int g, float rho) const {
+    if (!has_prior) return denoise(*alphabet, r[g], splat(rho));
+    return denoise(*alphabet, r[g], splat(rho), &prior[(size_t(m) * G + g) * alphabet->bits()]);
+  }
+
   // Leaves row m's extrinsic means in `r` and their posteriors in `symbols`, and returns their precision.
   float denoise_row(int m, const Marginal* marginals, float noise) {
     const float old = posterior.precision[m];
@@ -103,7 +117,7 @@ struct EpSweeper::State {
     for (int attempt = 0;; ++attempt) {
       Vec misfit = {};
       for (int g = 0; g < G; ++g) {
-        const Posterior& symbol = symbols[g] = denoise(*alphabet, r[g], splat(rho));
+        const Posterior& symbol = symbols[g] = denoise_at(m, g, rho);
         misfit += (norm(r[g] - symbol.mean) + symbol.variance) * open[m * G + g];
       }
       const float seen = sum(misfit) / open_count[m];
@@ -114,13 +128,13 @@ struct EpSweeper::State {
     return rho;
   }
 
-  // Sets row m's new site. With feedback, `marginals` pass it on to the next row.
-  __attribute__((flatten)) void update_site(int m, Marginal* marginals, const SweepSettings& settings, Totals& totals) {
-    const float noise = settings.noise_var * gain, old = posterior.precision[m], rho = denoise_row(m, marginals, noise);
+  // Sets row m's new site from `r`, their precision and `symbols`. Any `marginals` pass it on to the next row.
+  void update_site(int m, float rho, Marginal* marginals, const SweepSettings& settings, Totals& totals) {
+    const float noise = settings.noise_var * gain, old = posterior.precision[m];
     Vec total = {};
     for (int g = 0; g < G; ++g) {
       const Vec unknown_here = open[m * G + g];
-      CVec& mean = decided[m * G + g];
+      CVec& mean = *decided.at(g, m);
       const CVec change = (symbols[g].mean - mean) * unknown_here;
       mean = mean + change;
       total += symbols[g].variance * unknown_here;
@@ -134,13 +148,14 @@ struct EpSweeper::State {
     const float fresh = std::min(std::max(N / std::max(sum(total), 1e-20f) - rho, 1.f), 1 + ceiling);
     // Damping mixes the sites' means and variances, which keeps a sudden certainty from taking over.
     const float share = settings.damping, mixed = share == 1 ? fresh : 1 / (share / fresh + (1 - share) / old);
-    for (int g = 0; g < G; ++g) bins[g] = decided[m * G + g] * (fresh + rho) - r[g] * rho;
+    for (int g = 0; g < G; ++g) bins[g] = *decided.at(g, m) * (fresh + rho) - r[g] * rho;
     transform.inverse(bins.data(), slots.data());
     const float delta = (mixed - old) * noise;
     for (int g = 0; g < G; ++g) {
       CVec& information = *posterior.information.at(g, m);
       const CVec updated = slots[g] * (share * mixed / fresh) + information * ((1 - share) * mixed / old);
-      if (Marginal& next = marginals[g]; settings.feedback) {
+      if (marginals) {
+        Marginal& next = marginals[g];
         next.keep = 1.f / max(1.f + delta * next.variance, mixed * noise * next.variance);
         next.shrink = next.keep * delta;
         next.push = ((updated - information) * noise - next.mean * delta) * next.keep;
@@ -149,6 +164,11 @@ struct EpSweeper::State {
     }
     posterior.precision[m] = mixed;
     totals.site_variance += open_count[m] / mixed;
+  }
+
+  __attribute__((flatten)) void visit(int m, Marginal* marginals, const SweepSettings& settings, Totals& totals) {
+    const float rho = denoise_row(m, marginals, settings.noise_var * gain);
+    update_site(m, rho, settings.feedback ? marginals : nullptr, settings, totals);
   }
 };
 
@@ -193,20 +213,47 @@ void EpSweeper::set_head(int rows, int heard) {
 void EpSweeper::start(const Observation& frame, const Alphabet& alphabet) {
   const FlushDenormals flush;
   State& s = *state_;
-  const int L = frame.heard.width() - 2, end = s.head_rows ? s.head_heard : s.end_open;
+  const int L = frame.heard.width() - 2;
   s.known_changed |= L != s.L;
   s.L = L;
-  s.gain = frame.gain;
   s.alphabet = &alphabet;
+  s.has_prior = s.swept = false;
   if (!s.unknown) return;
-  s.subtract_known(frame, std::min(end + L, s.M));
-  s.posterior.start(frame.heard, s.first_open, end, s.head_rows > 0);
+  s.listen(frame);
   for (int m = 0; m < s.M; ++m) {
     s.posterior.precision[m] = s.open_count[m] ? 1 : BandPosterior::kKnown;
     for (int g = 0; g < s.G; ++g) {
       *s.posterior.information.at(g, m) = CVec{};
-      s.decided[m * s.G + g] = s.open_count[m] == s.N ? CVec{} : *s.known.at(g, m) * (1.f - s.open[m * s.G + g]);
+      *s.decided.at(g, m) = s.open_count[m] == s.N ? CVec{} : *s.known.at(g, m) * (1.f - s.open[m * s.G + g]);
     }
+  }
+}
+
+void EpSweeper::resume(const Observation& frame) {
+  const FlushDenormals flush;
+  state_->listen(frame);
+}
+
+void EpSweeper::take_prior(const float* llr, int first, int rows, const SweepSettings& settings) {
+  const FlushDenormals flush;
+  State& s = *state_;
+  const int bits = s.alphabet->bits();
+  s.prior.resize(size_t(s.M) * s.G * bits);
+  s.has_prior = true;
+  Totals totals;
+  for (int m = s.first_open; m < s.end_open; ++m) {
+    if (!s.open_count[m]) continue;
+    const float rho = s.swept ? 1 / s.spread[m] : 0;
+    for (int g = 0; g < s.G; ++g) {
+      Vec* prior = &s.prior[(size_t(m) * s.G + g) * bits];
+      for (int lane = 0; lane < kLanes; ++lane) {
+        const float* given = llr + (long(std::min(s.transform.bin(g, lane), s.N - 1)) * rows + m - first) * bits;
+        for (int b = 0; b < bits; ++b) prior[b][lane] = given[b];
+      }
+      s.r[g] = s.swept ? *s.estimate.at(g, m) : CVec{};
+      s.symbols[g] = s.denoise_at(m, g, rho);
+    }
+    s.update_site(m, rho, nullptr, settings, totals);
   }
 }
 
@@ -220,8 +267,9 @@ SweepReport EpSweeper::sweep(const SweepSettings& settings) {
   Totals totals;
   for (int m = s.posterior.first_row(), end = s.head_rows ? s.head_rows : s.end_open; m < end; ++m) {
     Marginal* marginals = s.posterior.advance(m);
-    if (s.open_count[m]) s.update_site(m, marginals, settings, totals);
+    if (s.open_count[m]) s.visit(m, marginals, settings, totals);
   }
+  s.swept = true;
   return {sum(totals.sure) / s.unknown, sum(totals.movement) / s.unknown, sum(totals.variance) / s.unknown,
           totals.site_variance / s.unknown};
 }
@@ -230,6 +278,20 @@ void EpSweeper::read(std::complex<float>* mean, float* variance, float doubt) co
   const State& s = *state_;
   s.estimate.store(0, mean, &s.transform);
   for (int m = 0; m < s.M; ++m) variance[m] = s.spread[m] * doubt;
+  for (int n = 1; n < s.N; ++n) std::copy_n(variance, s.M, variance + size_t(n) * s.M);
+}
+
+void EpSweeper::read_sites(std::complex<float>* mean, float* variance) {
+  State& s = *state_;
+  s.site_means = s.decided;
+  for (int m = 0; m < s.M; ++m) {
+    const float own = variance[m] = s.open_count[m] ? 1 / s.posterior.precision[m] : 0;
+    if (!s.open_count[m]) continue;
+    for (int g = 0; g < s.G; ++g) s.slots[g] = *s.posterior.information.at(g, m) * own;
+    s.transform.forward(s.slots.data(), s.bins.data());
+    for (int g = 0; g < s.G; ++g) *s.site_means.at(g, m) = s.bins[g];
+  }
+  s.site_means.store(0, mean, &s.transform);
   for (int n = 1; n < s.N; ++n) std::copy_n(variance, s.M, variance + size_t(n) * s.M);
 }
 

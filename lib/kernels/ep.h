@@ -42,11 +42,19 @@ class EpSweeper {
   // Starts a frame. Both must outlive its sweeps.
   void start(const Observation& frame, const Alphabet& alphabet);
 
+  // Goes on with a better estimate of the same frame's channel. The sites and the prior stay.
+  void resume(const Observation& frame);
+  // Takes the LLRs of the bits in `rows` rows from `first`, as (N, rows, bits), which must cover all that is unknown.
+  // Each site is renewed from them, and from the last sweep if there was one.
+  void take_prior(const float* llr, int first, int rows, const SweepSettings& settings);
+
   int span() const;  // L
   SweepReport sweep(const SweepSettings& settings);
 
   // Each symbol's extrinsic mean in the last sweep, and its variance times `doubt`.
   void read(std::complex<float>* mean, float* variance, float doubt = 1) const;
+  // Each symbol's site. Unlike its posterior, that holds none of the symbol's own noise, so it can serve as a pilot.
+  void read_sites(std::complex<float>* mean, float* variance);
 
  private:
   struct State;

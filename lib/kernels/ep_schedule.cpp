@@ -37,13 +37,25 @@ EpRun::EpRun(EpSweeper& sweeper, EpKind kind, float noise_var, int points)
 
 SweepSettings EpRun::settings() const {
   const bool feedback = kind_ == EpKind::kFeedback;
-  float limit = kSiteLimits[std::min(sweeps_, 2)];
+  float limit = kSiteLimits[has_prior_ ? 2 : std::min(sweeps_, 2)];
   if (noise_var_ < kQuietNoise)
     limit = std::min(limit, noise_var_ * kQuietSitePrecision * (1 << std::min(sweeps_, 30)));
   // The posterior remembers for longer as the sites get vaguer than the noise. A linear sweep must be exact.
   const float spans = 1.5f + (kind_ == EpKind::kLinear ? 3 : 0.5f) * std::sqrt(site_variance_ / noise_var_);
   const int run_in = int(std::min(kMaxRunIn, std::ceil(sweeper_.span() * spans)));
   return {noise_var_, feedback && sweeps_ < kUndampedSweeps ? 1 : kDamping, limit, feedback, run_in};
+}
+
+void EpRun::take_prior(const float* llr, int first, int rows) {
+  has_prior_ = true, converged_ = false;
+  SweepSettings used = settings();
+  used.damping = 1;
+  sweeper_.take_prior(llr, first, rows, used);
+}
+
+void EpRun::resume(const Observation& frame, float noise_var) {
+  noise_var_ = std::max(kNoiseFloor, noise_var);
+  sweeper_.resume(frame);
 }
 
 void EpRun::run_to(int sweeps) {

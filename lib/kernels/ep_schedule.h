@@ -18,6 +18,10 @@ class EpRun {
   // `noise_var` is relative to the channel's gain, and `points` is the size of the constellation.
   EpRun(EpSweeper& sweeper, EpKind kind, float noise_var, int points);
 
+  // As the sweeper's. The run then goes on, even if it had converged.
+  void take_prior(const float* llr, int first, int rows);
+  // As the sweeper's.
+  void resume(const Observation& frame, float noise_var);
   // Sweeps until the stopping rule holds, or until there have been `sweeps` in all.
   void run_to(int sweeps);
   void read(std::complex<float>* mean, float* variance) const;
@@ -33,7 +37,7 @@ class EpRun {
   EpKind kind_;
   float noise_var_, still_, site_variance_ = 1, theta_ = 1;
   int sweeps_ = 0;
-  bool converged_ = false;
+  bool converged_ = false, has_prior_ = false;
 };
 
 }  // namespace otfs

@@ -8,6 +8,7 @@ namespace {
 
 constexpr float kSurestCheck = 1 - 1e-6f;  // an LLR of 14.5, near what single precision holds
 constexpr float kSurestInput = 12;         // less, so that one check can still turn a wrong bit
+constexpr float kSurestOutput = 15;
 constexpr float kCertain = 1e25f;
 // Decoding has stalled when the checks' doubt has fallen by less than this share in the last two iterations.
 constexpr float kLeastGain = 0.01f;
@@ -15,7 +16,8 @@ constexpr float kLeastGain = 0.01f;
 // Calls `visit(column, sent, count)` for each column in the order of sending: its first `count` bits go from `sent` on.
 template <class Visit>
 void for_each_run(const LdpcCode& code, Visit visit) {
-  for (int sent = 0, column = 2; sent < code.length; column = column + 1 < code.columns() ? column + 1 : 2) {
+  for (int sent = 0, column = code.punctured; sent < code.length;
+       column = column + 1 < code.columns() ? column + 1 : code.punctured) {
     const int held = column < code.systematic ? std::clamp(code.bits - column * code.lift, 0, code.lift) : code.lift;
     const int count = std::min(held, code.length - sent);
     visit(column, sent, count);
@@ -111,9 +113,9 @@ bool LdpcDecoder::satisfied(const LdpcCode& code) {
   return true;
 }
 
-LdpcOutcome LdpcDecoder::decode(const LdpcCode& code, LdpcEffort effort, float* llr, uint8_t* data) {
-  const FlushDenormals flush;
+void LdpcDecoder::forget(const LdpcCode& code) {
   const int lift = code.lift;
+  heard_.assign(code.length + kLanes, 0.f);
   vectors_ = whole_vectors(lift);
   stride_ = (2 * vectors_ + 1) * kLanes;
   ratios_.assign(size_t(code.columns()) * stride_, 1.f);
@@ -122,10 +124,18 @@ LdpcOutcome LdpcDecoder::decode(const LdpcCode& code, LdpcEffort effort, float* 
   work_.resize(size_t(code.columns()) * 4 * kLanes);
   for (int index = code.bits / lift; index < code.systematic; ++index)
     std::fill(column(index) + std::max(code.bits - index * lift, 0), column(index) + lift, kCertain);
+}
+
+LdpcOutcome LdpcDecoder::decode(const LdpcCode& code, LdpcEffort effort, const float* llr, uint8_t* data, bool again) {
+  const FlushDenormals flush;
+  const int lift = code.lift;
+  if (!again) forget(code);
   for_each_run(code, [&](int index, int sent, int count) {
     for (int z = 0; z < count; z += kLanes) {
-      const Vec ratio = exponential(clamp(load(llr + sent + z, count - z), kSurestInput));
-      store(column(index) + z, min(load(column(index) + z) * ratio, splat(kCertain)));
+      const Vec heard = clamp(load(llr + sent + z, count - z), kSurestInput);
+      const Vec ratio = load(column(index) + z) * exponential(heard - load(&heard_[sent + z], count - z));
+      store(column(index) + z, min(max(ratio, splat(1 / kCertain)), splat(kCertain)));
+      store(&heard_[sent + z], heard, count - z);
     }
   });
 
@@ -142,11 +152,16 @@ LdpcOutcome LdpcDecoder::decode(const LdpcCode& code, LdpcEffort effort, float* 
     const float* __restrict ratios = column(first / lift);
     for (int z = 0, count = std::min(lift, code.bits - first); z < count; ++z) data[first + z] = ratios[z] < 1;
   }
-  if (!outcome.satisfied)
-    for_each_run(code, [&](int index, int sent, int count) {
-      for (int z = 0; z < count; z += kLanes) store(llr + sent + z, log_positive(load(column(index) + z)), count - z);
-    });
   return outcome;
+}
+
+void LdpcDecoder::read_extrinsic(const LdpcCode& code, float* llr) {
+  for_each_run(code, [&](int index, int sent, int count) {
+    for (int z = 0; z < count; z += kLanes) {
+      const Vec added = log_positive(load(column(index) + z)) - load(&heard_[sent + z]);
+      store(llr + sent + z, clamp(added, kSurestOutput), count - z);
+    }
+  });
 }
 
 float mean_information(const float* llr, long count) {

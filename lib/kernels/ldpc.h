@@ -8,10 +8,11 @@
 namespace otfs {
 
 // Check z of a row reads bit (z + shift) mod lift of each of its columns. The first `systematic` columns hold the
-// `bits`, and then zeros that are not sent. Nor are the first two columns. The rest go round to give `length` bits.
+// `bits`, and then zeros that are not sent. Nor are the first `punctured` columns. The rest go round to give `length`
+// bits.
 struct LdpcCode {
   static constexpr int kCoreRows = 4;
-  int bits, length, lift, systematic;
+  int bits, length, lift, systematic, punctured;
   std::vector<int32_t> row_start;  // (rows + 1) into the two arrays below
   std::vector<int32_t> column, shift;
 
@@ -32,20 +33,23 @@ struct LdpcOutcome {
   bool satisfied;
 };
 
-// Layered sum-product decoding. It holds only room to work.
+// Layered sum-product decoding.
 class LdpcDecoder {
  public:
-  // From `length` LLRs to `bits` bits. If the checks still fail at the end, the LLRs become the posteriors.
-  LdpcOutcome decode(const LdpcCode& code, LdpcEffort effort, float* llr, uint8_t* data);
+  // From `length` LLRs to `bits` bits. With `again`, they replace those of the last call, whose checks' messages stay.
+  LdpcOutcome decode(const LdpcCode& code, LdpcEffort effort, const float* llr, uint8_t* data, bool again = false);
+  // The `length` LLRs that the checks, and any copy of a bit, added in the last call.
+  void read_extrinsic(const LdpcCode& code, float* llr);
 
  private:
+  void forget(const LdpcCode& code);
   float* column(int index) { return &ratios_[size_t(index) * stride_]; }
   int line_up(const LdpcCode& code, int row);
   float update(const LdpcCode& code, int row);
   bool satisfied(const LdpcCode& code);
 
   int stride_ = 0, vectors_ = 0;
-  Floats ratios_, messages_, work_;
+  Floats ratios_, messages_, work_, heard_;
   std::vector<float*> lines_;
 };
 

@@ -96,9 +96,38 @@ float dot(const Matrix& a, int row_of_a, const Matrix& b, int row_of_b) {
 }
 
 float dot(const Matrix& a, const Matrix& b) {
-  float total = 0;
-  for (int row = 0; row < a.rows(); ++row) total += dot(a, row, b, row);
-  return total;
+  Vec total = {};
+  for (int row = 0; row < a.rows(); ++row) {
+    Vec own = {};
+    for (int k = 0; k < a.columns(); k += kLanes) own += load(a[row] + k) * load(b[row] + k);
+    total += own;
+  }
+  return sum(total);
+}
+
+Matrix scatter(const Matrix& x) {
+  const int rows = x.rows() / 2;
+  Matrix result(rows, rows);
+  for (int i = 0; i < rows; ++i)
+    for (int j = 0; j <= i; ++j) result[i][j] = result[j][i] = dot(x, i, x, j) + dot(x, rows + i, x, rows + j);
+  return result;
+}
+
+// Gauss-Jordan elimination in place, which needs no pivoting here.
+Matrix inverse(Matrix matrix) {
+  for (int pivot = 0; pivot < matrix.rows(); ++pivot) {
+    float* own = matrix[pivot];
+    const float scale = 1 / own[pivot];
+    const auto in_column = [=](int k) { return first_lanes(pivot - k + 1) & ~first_lanes(pivot - k); };
+    for (int k = 0; k < matrix.columns(); k += kLanes)
+      store(own + k, (in_column(k) ? splat(1.f) : load(own + k)) * scale);
+    for (int row = 0; row < matrix.rows(); ++row) {
+      const float factor = matrix[row][pivot];
+      for (int k = 0; row != pivot && k < matrix.columns(); k += kLanes)
+        store(matrix[row] + k, (in_column(k) ? Vec{} : load(matrix[row] + k)) - load(own + k) * factor);
+    }
+  }
+  return matrix;
 }
 
 // Cyclic Jacobi rotations. Each row of `work` is a row of the matrix, and then one of the vectors.

@@ -35,6 +35,12 @@ Matrix operator*(const Matrix& a, const Matrix& b);
 float dot(const Matrix& a, int row_of_a, const Matrix& b, int row_of_b);
 float dot(const Matrix& a, const Matrix& b);
 
+// The real part of x * x^H, for a complex matrix.
+Matrix scatter(const Matrix& x);
+
+// Of a symmetric, positive definite matrix.
+Matrix inverse(Matrix matrix);
+
 // The eigenvalues of a symmetric matrix, in any order. `vectors` gets one eigenvector in each row.
 std::vector<float> symmetric_eigen(const Matrix& matrix, Matrix& vectors);
 

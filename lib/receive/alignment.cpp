@@ -2,26 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 namespace otfs {
 namespace {
 
 constexpr double kTurn = 2 * M_PI;
-constexpr int kMostCycles = 2;          // a slot, by which the pilot's offset may be wrong
 constexpr float kTrackingBonus = 0.3f;  // of an unfaded preamble's energy
-
-// The sum of conj(a) * b over complex matrices, with b's columns taken `lag` later.
-std::complex<double> correlation(const Matrix& a, const Matrix& b, int lag) {
-  const int rows = a.rows() / 2;
-  double re = 0, im = 0;
-  for (int row = 0; row < rows; ++row)
-    for (int n = 0; n + lag < a.columns(); ++n) {
-      re += a[row][n] * b[row][n + lag] + a[rows + row][n] * b[rows + row][n + lag];
-      im += a[row][n] * b[rows + row][n + lag] - a[rows + row][n] * b[row][n + lag];
-    }
-  return {re, im};
-}
 
 }  // namespace
 
@@ -29,55 +15,33 @@ Aligner::Aligner(const Layout& layout, Matrix filters)
     : layout_(layout),
       centre_((layout.taps - 1) / 2),
       lead_(layout.taps + 2),
-      end_(2 * int(layout.chirp.size()) + layout.prefix() + layout.size()),
-      // Three standard deviations and more above what noise gives.
-      least_coherence_(std::min(0.6f, 3.6f / std::sqrt(float(layout.taps * layout.N)))),
+      end_(2 * int(layout.chirp.size()) + layout.prefix + layout.size()),
       filters_(std::move(filters)),
       thirds_(3, filters_.columns()),
       matcher_(layout.chirp) {
   before = (lead_ + layout.pulse_half_span) * layout.step;
-  after = (end_ + layout.pulse_half_span + 4) * layout.step;
+  const int past_body = std::max(layout.M - layout.body - centre_ + kMostShift, kShortPilotReach) + 1;
+  after = (end_ + layout.pulse_half_span + (layout.version == 1 ? 4 : past_body)) * layout.step;
   for (int third = 0; third < 3; ++third)
     std::copy_n(filters_[int(std::lround(third * (filters_.rows() - 1) / 3.0))], filters_.columns(), thirds_[third]);
 }
 
-Matrix Aligner::heard_pilot(const Planar& symbols, int start, float scale) const {
-  Matrix heard(2 * layout_.taps, layout_.N + 1);
-  heard.add(layout_.heard_pilot(&symbols.re[slots_at(start)], &symbols.im[slots_at(start)], 1), scale);
+Matrix Aligner::heard_pilot(const Planar& symbols, int start, float scale, int first, int count) const {
+  Matrix heard(2 * count, layout_.N + 1);
+  heard.add(layout_.heard_pilot(&symbols.re[slots_at(start)], &symbols.im[slots_at(start)], 1, first, count), scale);
   return heard;
-}
-
-std::vector<float> Aligner::tap_energies(const Matrix& looks) const {
-  const int taps = layout_.taps;
-  std::vector<float> energies(taps);
-  for (int row = 0; row < 2 * taps; ++row) energies[row % taps] += dot(looks, row, looks, row);
-  return energies;
-}
-
-// The cyclic shift of the delay profile that leaves the least power far from the middle.
-int Aligner::best_shift(const std::vector<float>& energies) const {
-  const int taps = layout_.taps;
-  std::pair<float, int> best = {INFINITY, 0};
-  for (int shift = centre_ - taps + 1; shift <= centre_; ++shift) {
-    float cost = 0;
-    for (int l = 0; l < taps; ++l) {
-      const float distance = (l - shift + taps) % taps - (taps - 1) / 2.f;
-      cost += energies[l] * distance * distance * distance * distance;
-    }
-    if (cost < best.first) best = {cost, shift};
-  }
-  return best.second;
 }
 
 // The pilot gives the offset up to whole cycles a slot. The preamble picks among those: only the right one lines up
 // the two chirps' delay profiles. Their phases differ in fast fading.
-double Aligner::whole_offset(const Planar& symbols, float scale, double rough, double fine,
+double Aligner::whole_offset(const Planar& symbols, float scale, double rough, const Placement& pilot,
                              std::optional<double> tracked) const {
   const double length = double(layout_.chirp.size()), cycle = 1.0 / layout_.M;
   std::pair<double, double> best = {-1, rough};
   for (int cycles = -kMostCycles; cycles <= kMostCycles; ++cycles) {
-    const double rest = fine + cycles * cycle;
+    const double rest = (pilot.turn / kTurn + cycles) * cycle;
     double score = double(matcher_.match_pair(symbols, 2 * lead_ - 2, rest)) * scale * scale;
+    score += pilot.evidence[cycles + kMostCycles] * length / 2;
     // This decides only when the preamble was in a fade.
     if (tracked && std::abs(rough + rest - *tracked) < cycle / 2) score += kTrackingBonus * length * length;
     best = std::max(best, {score, rough + rest});
@@ -87,10 +51,10 @@ double Aligner::whole_offset(const Planar& symbols, float scale, double rough, d
 
 // Taking out the mean took a little of the signal too. The pilot's empty Doppler bins measure the tone that is left.
 Complex Aligner::dc_left(const Matrix& heard, double radians) const {
-  const int taps = layout_.taps, M = layout_.M;
+  const int taps = layout_.clean_rows, M = layout_.M;
   Matrix tone(2 * taps, layout_.N + 1);
   const std::complex<double> step = std::polar(1.0, radians), turn = std::polar(1.0, radians * M);
-  std::complex<double> slot = std::polar(1.0, radians * (M - taps));
+  std::complex<double> slot = std::polar(1.0, radians * (layout_.body - layout_.pilot_rows + layout_.clean_row));
   for (int n = 0; n <= layout_.N; ++n, slot *= turn) {
     std::complex<double> value = slot * std::complex<double>(layout_.unturn[n]);
     for (int i = 0; i < taps; ++i, value *= step)
@@ -125,26 +89,23 @@ std::optional<Aligned> Aligner::align(const Complex* samples, int64_t first, con
   const Planar& symbols = phases_[std::clamp<long>(std::lround(3 * timing), 0, 2)];
   const float scale = float(1 / std::sqrt(power));
 
-  int start = lead_ - centre_;
-  start += best_shift(tap_energies(layout_.unmix * heard_pilot(symbols, start, scale)));
-  const Matrix looks = layout_.unmix * heard_pilot(symbols, start, scale);
-  const std::vector<float> energies = tap_energies(looks);
-  const std::complex<double> turn = correlation(looks, looks, 1);
-  const double total = std::accumulate(energies.begin(), energies.end(), 0.0);
-  if (!(std::abs(turn) > least_coherence_ * total)) return {};
-  const double offset = whole_offset(symbols, scale, sighting.offset, std::arg(turn) / (kTurn * layout_.M), tracked);
+  const auto placed = place(
+      layout_, [&](int shift, int row, int count) { return heard_pilot(symbols, lead_ + shift, scale, row, count); });
+  if (!placed) return {};
+  const int start = lead_ + placed->shift;
+  const double offset = whole_offset(symbols, scale, sighting.offset, *placed, tracked);
 
   const int delays = filters_.rows() - 1, delay = int(std::lround(timing * delays)), whole = delay < 0 ? -1 : 0;
   mix_down(offset);
   input_.filter(filters_, delay - whole * delays, 1, phases_);
   const double radians = -kTurn * offset;
-  const Complex tone = dc_left(heard_pilot(phases_[0], start + whole, scale), radians);
+  const Complex tone =
+      dc_left(heard_pilot(phases_[0], start + whole, scale, layout_.clean_row, layout_.clean_rows), radians);
   std::vector<Complex> slots(layout_.size() + layout_.M);
   interleave(phases_[0], slots_at(start + whole), slots.size(), scale, tone, radians, slots.data());
 
-  double centroid = 0;
-  for (int l = 0; l < layout_.taps; ++l) centroid += l * energies[l] / total;
-  return Aligned{std::move(slots), first + (layout_.pulse_half_span + start + timing + centroid) * step, offset, power};
+  const double position = first + (layout_.pulse_half_span + start + timing + placed->centroid) * step;
+  return Aligned{std::move(slots), position, offset, power};
 }
 
 }  // namespace otfs

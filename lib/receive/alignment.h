@@ -1,6 +1,7 @@
 // From a rough sighting to a frame at one sample a symbol, with timing, carrier and DC put right.
 #pragma once
 
+#include "placement.h"
 #include "preamble.h"
 
 namespace otfs {
@@ -25,11 +26,9 @@ class Aligner {
 
  private:
   // The first symbol of the N+1 slots, if tap 0 of the preamble's first symbol is at `start`.
-  long slots_at(int start) const { return start + end_ - layout_.size() - layout_.M; }
-  Matrix heard_pilot(const Planar& symbols, int start, float scale) const;
-  std::vector<float> tap_energies(const Matrix& looks) const;
-  int best_shift(const std::vector<float>& energies) const;
-  double whole_offset(const Planar& symbols, float scale, double rough, double fine,
+  long slots_at(int start) const { return start + end_ - layout_.size() - layout_.body; }
+  Matrix heard_pilot(const Planar& symbols, int start, float scale, int first, int count) const;
+  double whole_offset(const Planar& symbols, float scale, double rough, const Placement& pilot,
                       std::optional<double> tracked) const;
   Complex dc_left(const Matrix& heard, double radians) const;
 
@@ -37,7 +36,6 @@ class Aligner {
   int centre_;  // the tap on which a sighting is first placed
   int lead_;    // symbols kept ahead of the preamble
   int end_;     // symbols from the preamble's start to the body's end
-  float least_coherence_;
   Matrix filters_, thirds_;
   ChirpMatcher matcher_;
   Polyphase input_;

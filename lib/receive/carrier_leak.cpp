@@ -11,7 +11,7 @@ constexpr float kRidge = 1.003f;    // in a channel that stands still, the leak 
 }  // namespace
 
 float CarrierLeak::fit(const ChannelFit& channel, const DopplerBases& bases, const Complex* slots, double radians) {
-  const int M = layout_.M, size = layout_.size(), taps = layout_.taps;
+  const int M = layout_.M, size = layout_.size(), body = layout_.body, taps = layout_.taps;
   Matrix over_taps(2, 2 * taps);
   for (int row = 0; row < 2 * taps; ++row) over_taps[row / taps][row] = 1;
   const Matrix at_nodes = over_taps * channel.coefficients() * channel.basis->at_nodes;
@@ -20,14 +20,16 @@ float CarrierLeak::fit(const ChannelFit& channel, const DopplerBases& bases, con
     for (int m = 0; m < M; ++m) *lanes_.at(g, m) = gain.between(bases.between_nodes[m]);
   }
   gains_.resize(size + M);
-  lanes_.store(0, &gains_[M]);
-  for (int m = 0; m < M; ++m) gains_[m] = gains_[M] + float(m - M) * (gains_[M + 1] - gains_[M]);
+  Complex *first = &gains_[body], *last = first + size - 1;
+  lanes_.store(0, first);
+  for (int m = 1; m <= body; ++m) first[-m] = *first + float(m) * (*first - first[1]);
+  for (int m = 1; m <= M - body; ++m) last[m] = *last + float(m) * (*last - last[-1]);
 
-  Oscillator dc(radians * M, radians);
+  Oscillator dc(radians * body, radians);
   CVec with_gain = {}, with_dc = {}, between = {};
   Vec energy = {};
   for (int t = 0; t < size; t += kLanes) {
-    const CVec heard = load(slots + M + t, size - t), gain = load(&gains_[M + t], size - t), tone = dc.next();
+    const CVec heard = load(slots + body + t, size - t), gain = load(first + t, size - t), tone = dc.next();
     with_gain = add_conj_product(with_gain, gain, heard);
     with_dc = add_conj_product(with_dc, tone, heard);
     between = add_conj_product(between, gain, tone);

@@ -19,9 +19,13 @@ struct ChannelFit {
   Matrix coefficients() const { return shapes.transposed().for_complex() * weights; }
 };
 
+// The basis under which the looks, as `seen` along all sequences, are likeliest.
+int likeliest_basis(const DopplerBases& bases, const Matrix& seen, const std::vector<float>& strengths, float noise);
+
+// For the guarded pilot of air format 1.
 ChannelFit fit_pilot(const Layout& layout, const DopplerBases& bases, const Complex* slots);
 
-// Improves a pilot's fit. `sent` has a halo of L, and `doubt` is the mean variance of each row's symbols.
+// Improves a fit. `sent` has a halo of L, and `doubt` is the mean variance of each row's symbols.
 ChannelFit fit_symbols(ChannelFit fit, const DopplerBases& bases, const LaneArray& samples, const LaneArray& sent,
                        const std::vector<float>& doubt);
 

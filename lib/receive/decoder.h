@@ -1,4 +1,5 @@
-// Decodes a frame's payload, and tries again with a better channel estimate if that may save it.
+// Decodes a frame's payload. While it fails and is still gaining, the decoder's LLRs go back through the estimator
+// and the detector.
 #pragma once
 
 #include <chrono>
@@ -40,15 +41,15 @@ class FrameDecoder {
  private:
   DecodedFrame decode(const Complex* unestimated, double offset_hz, Demodulated demodulated,
                       Clock::time_point retry_by);
-  bool try_payload(DecodedFrame& frame, LdpcEffort effort);
-  Demodulated detect_again(const Header& header);
+  void try_payload(DecodedFrame& frame, LdpcEffort effort);
+  Demodulated detect_again(const Demodulated& last);
 
   std::shared_ptr<Estimator> estimator_;
   std::shared_ptr<FrameDetector> detector_;
   int refinements_;
   SymbolDecoder decoder_;
-  std::vector<Complex> means_, payload_means_;
-  std::vector<float> variances_, payload_variances_;
+  std::vector<Complex> means_;
+  std::vector<float> variances_;
 };
 
 }  // namespace otfs

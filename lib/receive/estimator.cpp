@@ -1,9 +1,11 @@
 #include "estimator.h"
 
 #include <cmath>
+#include <optional>
 
 #include "carrier_leak.h"
 #include "kernels/doppler_map.h"
+#include "short_pilot.h"
 
 namespace otfs {
 namespace {
@@ -22,7 +24,8 @@ struct Estimator::State {
   DopplerMap map;
   LaneArray samples, heard, sent;
   CarrierLeak leak;
-  ChannelFit from_pilot;
+  std::optional<ShortPilot> short_pilot;
+  ChannelFit fit;
   float gain = 0;
 
   State(std::shared_ptr<const Layout> layout, std::shared_ptr<const DopplerBases> bases)
@@ -33,7 +36,13 @@ struct Estimator::State {
         samples(layout->M, layout->N),
         heard(layout->M, layout->N, layout->taps + 1, layout->taps - 1),
         sent(layout->M, layout->N, 1, layout->taps - 1),
-        leak(*layout) {}
+        leak(*layout) {
+    if (layout->version > 1) short_pilot.emplace(*layout);
+  }
+
+  void fit_to_pilot(const Complex* slots) {
+    fit = short_pilot ? short_pilot->fit(*bases, slots) : fit_pilot(*layout, *bases, slots);
+  }
 
   void write_taps(const Matrix& at_nodes) {
     const int M = layout->M, width = heard.width();
@@ -45,7 +54,7 @@ struct Estimator::State {
       }
   }
 
-  ChannelInfo use(const ChannelFit& fit) {
+  ChannelInfo use_fit() {
     const Matrix coefficients = fit.coefficients(), slopes = coefficients * fit.basis->slope;
     write_taps(coefficients * fit.basis->at_nodes);
     double total = 1e-30, first = 0, second = 0;
@@ -74,19 +83,18 @@ ChannelInfo Estimator::estimate(const Complex* slots, double offset_hz) {
   const double radians = -2 * M_PI * offset_hz / s.layout->symbol_rate;
   const Complex* rest = slots;
   float leak = 0;
-  s.from_pilot = fit_pilot(*s.layout, *s.bases, slots);
-  const float noise_before = s.from_pilot.noise;
+  s.fit_to_pilot(slots);
+  const float noise_before = s.fit.noise;
   for (int round = 0; round < kLeakRounds; ++round) {
-    const float power = s.leak.fit(s.from_pilot, *s.bases, slots, radians);
+    const float power = s.leak.fit(s.fit, *s.bases, slots, radians);
     if (!(power > 0)) break;
     leak = power;
     rest = s.leak.subtract(slots, radians);
-    s.from_pilot = fit_pilot(*s.layout, *s.bases, rest);
+    s.fit_to_pilot(rest);
   }
-  if (leak > 0 && !(s.from_pilot.noise < kCleaner * noise_before))
-    leak = 0, s.from_pilot = fit_pilot(*s.layout, *s.bases, rest = slots);
-  s.samples.load(0, rest + s.layout->M);
-  ChannelInfo info = s.use(s.from_pilot);
+  if (leak > 0 && !(s.fit.noise < kCleaner * noise_before)) leak = 0, s.fit_to_pilot(rest = slots);
+  s.samples.load(0, rest + s.layout->body);
+  ChannelInfo info = s.use_fit();
   if (leak > 0) info.carrier_leak_db = 10 * std::log10(leak);
   return info;
 }
@@ -101,7 +109,8 @@ ChannelInfo Estimator::refine(const Complex* means, const float* variances) {
   std::vector<float> doubt(M);
   for (int n = 0; n < N; ++n)
     for (int m = 0; m < M; ++m) doubt[m] += variances[n * M + m] / N;
-  return s.use(fit_symbols(s.from_pilot, *s.bases, s.samples, s.sent, doubt));
+  s.fit = fit_symbols(std::move(s.fit), *s.bases, s.samples, s.sent, doubt);
+  return s.use_fit();
 }
 
 Observation Estimator::observation() { return {state_->samples, state_->heard, state_->gain}; }

@@ -5,8 +5,8 @@
 namespace otfs {
 namespace {
 
-// Of ep-mfic on a coded frame: the code mends what more would, and a retry gets them all.
-constexpr int kFirstSweeps = 3;
+// Of ep-mfic on a coded frame, by air format: the code mends what more would, and each round of feedback adds one.
+constexpr int kFirstSweeps[kNewestVersion] = {3, 2};
 constexpr LdpcEffort kHeaderEffort = {30, true};
 constexpr float kHopeless = 1e12f;  // noise this far above the channel's gain leaves nothing to detect
 
@@ -33,20 +33,22 @@ FrameDetector::FrameDetector(std::shared_ptr<const Layout> layout, EpKind kind, 
       variances_(layout->size()),
       row_variances_(layout->size()),
       labels_(layout->size()) {
-  const int pilot_row = layout->M - layout->prefix();
-  header_sweeper_.set_known(known_outside(*layout, 0, pilot_row).get(), known_.data());
-  header_sweeper_.set_head(layout->header_rows, std::min(layout->header_rows + layout->taps + 1, pilot_row));
+  // The header hears only the faint tails of any data just before a short pilot, so that counts as zeros.
+  const int pilot_row = layout->M - layout->pilot_rows, quiet_row = std::min(pilot_row, layout->M - layout->taps + 1);
+  header_sweeper_.set_known(known_outside(*layout, 0, quiet_row).get(), known_.data());
+  header_sweeper_.set_head(layout->header_rows, std::min(layout->header_rows + layout->taps + 1, quiet_row));
   payload_sweeper_.set_known(known_outside(*layout, layout->header_rows, pilot_row).get(), known_.data());
 }
 
-void FrameDetector::read_rows(const EpRun& run, const Alphabet& alphabet, int first, int rows, Demodulated& result) {
+void FrameDetector::read_rows(const EpRun& run, const Alphabet& alphabet, int first, int rows, const float* prior,
+                              Demodulated& result) {
   const int count = rows * layout_->N;
   result.estimates.resize(count);
   result.llr.resize(size_t(count) * alphabet.bits());
   run.read(means_.data(), variances_.data());
   layout_->take_rows(means_.data(), first, rows, result.estimates.data());
   layout_->take_rows(variances_.data(), first, rows, row_variances_.data());
-  demap(alphabet, result.estimates.data(), row_variances_.data(), count, labels_.data(), result.llr.data());
+  demap(alphabet, result.estimates.data(), row_variances_.data(), count, labels_.data(), result.llr.data(), prior);
   result.iterations = run.sweeps();
 }
 
@@ -57,10 +59,11 @@ Header FrameDetector::read_header(const Observation& frame, float noise_var) {
   EpRun run(header_sweeper_, EpKind::kLinear, noise_var / frame.gain, alphabet.size);
   run.run_to(1);
   Demodulated rows;
-  read_rows(run, alphabet, 0, layout_->header_rows, rows);
+  read_rows(run, alphabet, 0, layout_->header_rows, nullptr, rows);
   Header::Bytes bytes;
   header_decoder_.decode(layout_->header_code, rows.llr.data(), 0, kHeaderEffort, bytes.data());
   Header header(bytes);
+  if (header.status == Header::kIntact && header.version != layout_->version) header.status = Header::kOtherVersion;
   if (header.status == Header::kIntact && header.length > layout_->capacity(header)) header.status = Header::kDamaged;
   return header;
 }
@@ -74,17 +77,24 @@ Demodulated FrameDetector::detect_payload(const Observation& frame, float noise_
   if (other_) {
     taps_.resize(size_t(layout.taps) * layout.size());
     flat_.store(frame, means_.data(), taps_.data());
-    other_(means_.data(), taps_.data(), noise_var, known_.data(), result);
-    std::vector<float> unused(result.llr.size());
-    std::fill(row_variances_.begin(), row_variances_.end(), 1.f);
-    demap(alphabet, result.estimates.data(), row_variances_.data(), layout.payload_symbols(), labels_.data(),
-          unused.data());
+    other_(means_.data(), taps_.data(), noise_var, known_.data(), prior_, result);
   } else {
-    payload_sweeper_.update_known(known_.data(), layout.header_rows);
-    payload_sweeper_.start(frame, alphabet);
-    EpRun run(payload_sweeper_, kind_, noise_var / frame.gain, alphabet.size);
-    run.run_to(sweeps);
-    read_rows(run, alphabet, layout.header_rows, layout.payload_rows(), result);
+    if (prior_ && resumes()) {
+      run_->resume(frame, noise_var / frame.gain);
+    } else {
+      payload_sweeper_.update_known(known_.data(), layout.header_rows);
+      payload_sweeper_.start(frame, alphabet);
+      run_.emplace(payload_sweeper_, kind_, noise_var / frame.gain, alphabet.size);
+      if (prior_) run_->take_prior(prior_, layout.header_rows, layout.payload_rows());
+    }
+    run_->run_to(run_->sweeps() + sweeps);
+    read_rows(*run_, alphabet, layout.header_rows, layout.payload_rows(), prior_, result);
+  }
+  if (other_) {  // for the nearest points
+    std::fill(row_variances_.begin(), row_variances_.end(), 1.f);
+    soft_.resize(result.llr.size());
+    demap(alphabet, result.estimates.data(), row_variances_.data(), layout.payload_symbols(), labels_.data(),
+          soft_.data());
   }
   double error = 0;
   for (int i = 0; i < layout.payload_symbols(); ++i)
@@ -96,14 +106,36 @@ Demodulated FrameDetector::detect_payload(const Observation& frame, float noise_
 Demodulated FrameDetector::detect(const Observation& frame, float noise_var) {
   Demodulated nothing;
   if (noise_var < frame.gain * kHopeless) nothing.header = read_header(frame, noise_var);
-  const Header& header = nothing.header;
-  if (header.status != Header::kIntact) return nothing;
-  const bool hurried = kind_ == EpKind::kFeedback && layout_->payload_code(header).code;
-  return detect_payload(frame, noise_var, header, hurried ? std::min(iterations_, kFirstSweeps) : iterations_);
+  return nothing.header.status == Header::kIntact ? detect(frame, noise_var, nothing.header) : nothing;
 }
 
-Demodulated FrameDetector::retry(const Observation& frame, float noise_var, const Header& header) {
-  return detect_payload(frame, noise_var, header, iterations_);
+Demodulated FrameDetector::detect(const Observation& frame, float noise_var, const Header& header) {
+  prior_ = nullptr;
+  const bool hurried = kind_ == EpKind::kFeedback && layout_->payload_code(header).code;
+  return detect_payload(frame, noise_var, header,
+                        hurried ? std::min(iterations_, kFirstSweeps[layout_->version - 1]) : iterations_);
+}
+
+void FrameDetector::take_prior(const float* prior, const Demodulated& last, Complex* means, float* variances) {
+  const Layout& layout = *layout_;
+  prior_ = prior;
+  if (resumes()) {
+    run_->take_prior(prior, layout.header_rows, layout.payload_rows());
+    return payload_sweeper_.read_sites(means, variances);
+  }
+  soft_ = last.llr;
+  for (size_t i = 0; i < soft_.size(); ++i) soft_[i] += prior[i];
+  soft_symbols(layout.alphabets[last.header.modulation], soft_.data(), layout.payload_symbols(), means_.data(),
+               row_variances_.data());
+  layout.put_header(last.header, known_.data());
+  std::copy(known_.begin(), known_.end(), means);
+  std::fill_n(variances, layout.size(), 0.f);
+  layout.put_rows(means_.data(), layout.header_rows, layout.payload_rows(), means);
+  layout.put_rows(row_variances_.data(), layout.header_rows, layout.payload_rows(), variances);
+}
+
+Demodulated FrameDetector::detect_again(const Observation& frame, float noise_var, const Header& header) {
+  return detect_payload(frame, noise_var, header, layout_->payload_code(header).code ? 1 : iterations_);
 }
 
 }  // namespace otfs

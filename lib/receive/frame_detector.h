@@ -17,13 +17,13 @@ struct Demodulated {
   std::vector<float> llr;          // of the payload's label bits
   std::vector<Complex> estimates;  // the equalised payload
   int iterations = 0;
-  double evm_db = NAN;  // of the estimates against the nearest points
+  double evm_db = NAN;  // of the estimates against the decided points
 };
 
-// A detector that is not ours to run. From the received grid, the taps, the noise variance and a grid with the known
-// symbols, it sets the LLRs, estimates and iterations of a result that has its header.
-using OtherDetector =
-    std::function<void(const Complex* y, const Complex* taps, float noise_var, const Complex* known, Demodulated&)>;
+// A detector that is not ours to run. From the received grid, the taps, the noise variance, a grid with the known
+// symbols and any prior of the payload's bits, it sets the LLRs, estimates and iterations of a result with a header.
+using OtherDetector = std::function<void(const Complex* y, const Complex* taps, float noise_var, const Complex* known,
+                                         const float* prior, Demodulated&)>;
 
 class FrameDetector {
  public:
@@ -34,13 +34,22 @@ class FrameDetector {
   FlatFrame& flat_frame() { return flat_; }  // for a caller whose frames come flat
 
   Demodulated detect(const Observation& frame, float noise_var);
-  // Detects the payload again, with all its iterations.
-  Demodulated retry(const Observation& frame, float noise_var, const Header& header);
+  Demodulated detect(const Observation& frame, float noise_var, const Header& header);
+
+  // A round of decoder feedback on the last frame has two steps. The first takes the decoder's extrinsic LLRs, which
+  // must last through the second, and gives a mean and variance for each symbol on the grid. The channel is refined in
+  // between.
+  void take_prior(const float* prior, const Demodulated& last, Complex* means, float* variances);
+  Demodulated detect_again(const Observation& frame, float noise_var, const Header& header);
+
+  // Whether it goes on from its own last result in a round. The other detectors start afresh.
+  bool resumes() const { return !other_ && kind_ != EpKind::kLinear; }
 
  private:
   Header read_header(const Observation& frame, float noise_var);
   Demodulated detect_payload(const Observation& frame, float noise_var, const Header& header, int sweeps);
-  void read_rows(const EpRun& run, const Alphabet& alphabet, int first, int rows, Demodulated& result);
+  void read_rows(const EpRun& run, const Alphabet& alphabet, int first, int rows, const float* prior,
+                 Demodulated& result);
 
   std::shared_ptr<const Layout> layout_;
   EpKind kind_;
@@ -48,9 +57,11 @@ class FrameDetector {
   OtherDetector other_;
   EpSweeper header_sweeper_, payload_sweeper_;
   SymbolDecoder header_decoder_;
+  std::optional<EpRun> run_;  // on the payload
+  const float* prior_ = nullptr;
   FlatFrame flat_;
   std::vector<Complex> known_, means_, taps_;
-  std::vector<float> variances_, row_variances_;
+  std::vector<float> variances_, row_variances_, soft_;
   std::vector<int32_t> labels_;
 };
 

@@ -5,18 +5,8 @@ namespace {
 
 constexpr float kLeastNoise = 1e-5f;  // of the frame's power: the pulse's own interference is about this
 
-// Real pulses make the delay covariance real, which halves what there is to learn.
-Matrix delay_covariance(const Matrix& looks) {
-  const int taps = looks.rows() / 2;
-  Matrix covariance(taps, taps);
-  for (int i = 0; i < taps; ++i)
-    for (int j = 0; j <= i; ++j)
-      covariance[i][j] = covariance[j][i] =
-          (dot(looks, i, looks, j) + dot(looks, taps + i, looks, taps + j)) / looks.columns();
-  return covariance;
-}
+}  // namespace
 
-// The basis under which the looks, as `seen` along all sequences, are likeliest.
 int likeliest_basis(const DopplerBases& bases, const Matrix& seen, const std::vector<float>& strengths, float noise) {
   const int taps = int(strengths.size());
   std::pair<float, int> best = {3e38f, 0};
@@ -32,18 +22,18 @@ int likeliest_basis(const DopplerBases& bases, const Matrix& seen, const std::ve
   return best.second;
 }
 
-}  // namespace
-
 ChannelFit fit_pilot(const Layout& layout, const DopplerBases& bases, const Complex* slots) {
   const int taps = layout.taps, count = layout.N + 1;
   const float* parts = reinterpret_cast<const float*>(slots);
-  const Matrix looks = layout.unmix * layout.heard_pilot(parts, parts + 1, 2), quiet = looks * layout.quiet;
+  const Matrix looks = layout.unmix * layout.heard_pilot(parts, parts + 1, 2, layout.clean_row, taps),
+               quiet = looks * layout.quiet;
   const float floor = kLeastNoise / taps;
   float noise = std::max(floor, dot(quiet, quiet) / (taps * quiet.columns()));
 
   ChannelFit fit;
-  std::vector<float> strengths = symmetric_eigen(delay_covariance(looks), fit.shapes);
-  for (float& strength : strengths) strength = std::max(floor * 1e-2f, strength - noise);
+  // Real pulses make the delay covariance real, which halves what there is to learn.
+  std::vector<float> strengths = symmetric_eigen(scatter(looks), fit.shapes);
+  for (float& strength : strengths) strength = std::max(floor * 1e-2f, strength / count - noise);
   const Matrix to_shapes = fit.shapes.for_complex(), along_all = to_shapes * looks * bases.at_pilots;
   const int index = likeliest_basis(bases, along_all, strengths, noise), first = index * bases.padded_looks;
   const DopplerBasis& basis = *(fit.basis = &bases.bases[index]);

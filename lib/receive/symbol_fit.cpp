@@ -1,10 +1,10 @@
-// Preconditioned conjugate gradients on the normal equations, starting from the pilot's answer.
+// Preconditioned conjugate gradients on the normal equations, starting from the last answer.
 #include "channel_fit.h"
 
 namespace otfs {
 namespace {
 
-constexpr int kSolverSteps = 4;
+constexpr int kSolverSteps = 2;  // each round of feedback goes on from the last
 
 // The samples that a set of weights gives with the sent symbols, each row weighted by how far it can be trusted.
 class Echoes {

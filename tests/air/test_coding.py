@@ -81,7 +81,7 @@ def test_fuzzed_headers_read_back_or_name_another_version(rng):
             read += 1
         except OtherVersionError:
             pass
-    assert read == pytest.approx(3000 / 8 * 5 / 8 * 6 / 8, rel=0.25)
+    assert read == pytest.approx(3000 / 8 * 5 / 8 * (6 / 8 + 9 / 32), rel=0.25)
 
 
 def test_fuzzed_frames_give_only_whole_packets(rng):
@@ -94,18 +94,18 @@ def test_fuzzed_frames_give_only_whole_packets(rng):
             sequence = (sequence + 1) % 2**20
             if rng.random() > 0.1:
                 header = replace(HEADER, first=start == 0, last=start == starts[-1], sequence=sequence)
-                delivered.append(reassembler.add(header, body[start : start + 30]))
+                delivered += [each.data for each in reassembler.add(header, body[start : start + 30])]
                 kept += 1
         whole += [packet] * (kept == len(starts))
         partial += 0 < kept < len(starts)
-    assert list(filter(None, delivered)) == whole
+    assert delivered == whole
     assert 0.95 * partial <= reassembler.dropped <= partial  # two partial packets in a row can look like one
 
 
 def test_a_packet_with_no_end_cannot_grow():
     reassembler = Reassembler()
     for sequence in range(500):
-        assert reassembler.add(replace(HEADER, first=sequence == 0, sequence=sequence), bytes(1000)) is None
+        assert not reassembler.add(replace(HEADER, first=sequence == 0, sequence=sequence), bytes(1000))
         assert len(reassembler._body or b"") <= MAX_PACKET_BYTES + 4
     assert reassembler.dropped == 1
 

@@ -138,3 +138,30 @@ def test_a_badly_tagged_stream_costs_only_its_bad_parts():
     packets = [frame.packet for frame in otfs.Receiver().receive(sink.data())]
     assert packets == [bytes(range(5, 12)), bytes(range(12, 15)), bytes(range(31, 40))] and transmitter.dropped == 4
     assert tags_of(sink, "tx_time") == [(FRAME, (9, 0.5))] and len(sink.data()) == (3 + 5) * FRAME
+
+
+@pytest.mark.parametrize("size", [64, 400, 1500])
+@pytest.mark.parametrize("as_stream", [False, True])
+def test_waiting_packets_share_frames(size, as_stream, rng):
+    packets, top = [rng.bytes(size) for _ in range(200)], gr.top_block()
+    transmitter = otfsmfic.transmitter("mobile-1", input_tag="size" * as_stream, tail_frames=0)
+    top.connect(transmitter, sink := blocks.vector_sink_c())
+    if as_stream:
+        cutter = blocks.stream_to_tagged_stream(1, 1, size, "size")
+        top.connect(blocks.vector_source_b(list(b"".join(packets))), cutter, transmitter)
+    else:
+        trials.post_packets(transmitter, packets)
+    top.run()
+    assert 8 * 200 * size / (len(sink.data()) / 2.4e6) > 0.8 * transmitter.profile.bit_rate
+    assert (
+        trials.stored_packets(pdus_from(blocks.vector_source_c(sink.data()), otfsmfic.receiver("mobile-1"))) == packets
+    )
+
+
+def test_no_packet_is_held_back_for_company():
+    top, transmitter, receiver = gr.top_block(), otfsmfic.transmitter("mobile-4"), otfsmfic.receiver("mobile-4")
+    top.connect(transmitter, receiver)
+    top.start()
+    post(transmitter, b"ping")
+    wait_until(lambda: receiver.counters.packets == 1)
+    top.stop(), top.wait()

@@ -179,9 +179,9 @@ def test_a_stage_can_be_swapped(tags_pass):
 
 
 def test_the_stages_give_what_the_receiver_gives():
-    samples, reference = noisy(faded(one_frame_packets(40)[1]), 9), otfs.Receiver()
+    samples, reference = noisy(faded(one_frame_packets(40)[1]), 9), otfs.Receiver(refinements=2)
     expected = reference.receive(samples)
-    top, store, decoder = gr.top_block(), blocks.message_debug(), otfsmfic.decoder()
+    top, store, decoder = gr.top_block(), blocks.message_debug(), otfsmfic.decoder(refinements=2)
     sync, estimator, detector = otfsmfic.synchroniser(), otfsmfic.estimator(), otfsmfic.frame_detector()
     top.connect(blocks.vector_source_c(samples), sync, estimator, detector, (decoder, 2))
     top.connect((estimator, 1), (detector, 1), (decoder, 3))

@@ -70,8 +70,10 @@ def test_a_receiver_takes_any_samples(rng):
 def random_profile(rng):
     max_delay, N = int(rng.integers(6, 21)), int(rng.integers(16, 41))
     M = 2 * max_delay + 1 + 384 // N + int(rng.integers(2, 30))
-    mode = rng.choice(MODULATIONS), rng.choice(list(CODE_RATES))
-    return otfs.Profile(*mode, max(M, 24), N, max_delay, 1e6, int(rng.integers(2, 6)), rng.uniform(0.2, 0.8))
+    version = 1 if max_delay > 16 else int(rng.integers(1, 3))
+    mode = rng.choice(MODULATIONS), rng.choice(list(CODE_RATES)[: 3 + 3 * version])
+    pulse = 1e6, int(rng.integers(2, 6)), rng.uniform(0.2 / version, 0.8)
+    return otfs.Profile(*mode, max(M, 8 + 16 * version), N, max_delay, *pulse, version)
 
 
 def test_any_profile_survives_a_mangled_stream(rng):
@@ -93,12 +95,17 @@ def test_any_profile_survives_a_mangled_stream(rng):
         assert receiver.receive(clean)[-1].packet == b"x", profile
 
 
-def test_the_stages_take_any_vectors(rng):
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_stages_take_any_vectors(version, rng):
     """In a flowgraph, a user's block may stand before any of them."""
-    profile = random_profile(rng)
+    while (profile := random_profile(rng)).air_format != version:
+        pass
     layout, shaper = layout_of(profile), Shaper(profile)
     estimator, detector = Estimator(layout), FrameDetector(layout, "ep-mfic", 4)
-    decoder, header = FrameDecoder(layout, "ep-mfic", 4, 1), Header(profile.modulation, profile.code_rate, *[1] * 5)
+    decoder, header = (
+        FrameDecoder(layout, "ep-mfic", 4, 3),
+        Header(profile.modulation, profile.code_rate, *[1] * 5, version),
+    )
     (good, _), *_ = Synchroniser(layout).push(otfs.Transmitter(profile).transmit(b"x"))
 
     def wild(like):
@@ -124,8 +131,9 @@ def test_bindings_refuse_arrays_that_do_not_fit(rng):
     layout, header, slots = layout_of(otfs.Profile()), Header("16qam", "1/2", True, True, False, 1, 0), np.ones(2112)
     ldpc = layout.header_code.code
     calls = [
-        lambda: kernels.demap(z, np.ones(3), *points),
-        lambda: kernels.demap(z, z.real, points[0], 3),
+        lambda: kernels.demap(z, np.ones(3), *points, None),
+        lambda: kernels.demap(z, z.real, points[0], 3, None),
+        lambda: kernels.demap(z, z.real, *points, z.real),
         lambda: kernels.EpSweeper(0, 1, *points, 0.99),
         lambda: kernels.EpSweeper(2, 2, *points, 0.99).load(z[0], z, 1.0, None, None),
         lambda: kernels.convolve(z, z[0]),

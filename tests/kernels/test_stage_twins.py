@@ -17,6 +17,7 @@ from otfsmfic.receive.decoder import FrameDecoder
 from otfsmfic.receive.estimator import Estimator
 from otfsmfic.receive.frame_detector import FrameDetector
 from otfsmfic.receive.synchroniser import Synchroniser
+from otfsmfic.waveform.transform import to_delay_doppler
 from support.air import faded, noisy
 from support.frames import gaussian
 from support.twins import air, decoder, estimator, synchroniser
@@ -28,8 +29,10 @@ PROFILES = pytest.mark.parametrize(
         otfs.Profile(),
         otfs.Profile("qpsk", "2/3", M=45, N=17, max_delay=6, samples_per_symbol=3, rolloff=0.8),
         otfs.Profile("64qam", "1/3", M=70, N=24, max_delay=18, samples_per_symbol=4),
+        otfs.Profile.load("mobile-2"),
+        otfs.Profile("qpsk", "3/4", M=57, N=19, max_delay=13, samples_per_symbol=3, air_format=2),
     ],
-    ids=["default", "odd", "long"],
+    ids=["default", "odd", "long", "mobile", "odd format 2"],
 )
 
 
@@ -44,9 +47,9 @@ def synchronised(profile, count, snr_db, speed_kmh=300):
 def test_ldpc(bits, length, graph, rng):
     code, data, llr = LdpcCode(bits, length, graph), rng.integers(0, 2, bits), 2 * rng.normal(size=length)
     assert_array_equal(_native.kernels.encode_ldpc(code, data), air.Ldpc(code).encode(data))
-    _, posteriors, iterations, satisfied = _native.kernels.decode_ldpc(code, llr, 3, True)
+    _, added, iterations, satisfied = _native.kernels.decode_ldpc(code, llr, 3, True)
     assert (iterations, satisfied) == (3, False)
-    assert_allclose(posteriors, air.Ldpc(code).decode(llr, 3)[1], atol=2e-3, rtol=0.01)  # a sure check has few digits
+    assert_allclose(added, air.Ldpc(code).decode(llr, 3)[1], atol=2e-3, rtol=0.01)  # a sure check has few digits
 
 
 @pytest.mark.parametrize(("symbols", "width", "rate"), [(301, 1, "1/3"), (257, 6, "1"), (9001, 4, "3/4")])
@@ -59,8 +62,9 @@ def test_symbol_codes(symbols, width, rate, rng):
 @PROFILES
 def test_the_transmitter(profile, rng):
     layout = layout_of(profile)
-    for modulation, rate in zip(MODULATIONS, rng.permutation(list(CODE_RATES)), strict=False):
-        header, payload = Header(modulation, rate, True, False, False, 9, int(rng.integers(2**20))), rng.bytes(9)
+    for modulation, rate in zip(MODULATIONS, rng.permutation(list(CODE_RATES)[: 3 + 3 * layout.version]), strict=False):
+        header = Header(modulation, rate, True, False, False, 9, int(rng.integers(2**20)), layout.version)
+        payload = rng.bytes(9)
         x = layout.symbols(header, payload)
         assert_allclose(x, air.symbols(layout, header, payload), atol=1e-6)
     for frame in (x, 10 * x):
@@ -80,8 +84,13 @@ def test_the_synchroniser(profile, rng):
     for (slots, info), twin in zip(frames, synchroniser.synchronise(layout, samples), strict=True):
         expected, position, offset, power, inverted = twin
         assert_allclose(slots, expected, atol=2e-3)
-        assert (info.start, info.inverted) == (round(position) - 8 * profile.samples_per_symbol, inverted)
-        assert_allclose([info.carrier_offset_hz, info.level_dbfs], [offset * 960e3, 10 * np.log10(power)], atol=0.01)
+        assert (info.start, info.inverted) == (
+            round(position) - layout.pulse_half_span * profile.samples_per_symbol,
+            inverted,
+        )
+        assert_allclose(
+            [info.carrier_offset_hz, info.level_dbfs], [offset * profile.symbol_rate, 10 * np.log10(power)], atol=0.01
+        )
 
 
 @PROFILES
@@ -92,7 +101,7 @@ def test_the_estimator(profile, snr_db, speed_kmh, rng):
     soft = sent + 0.1 * gaussian(rng, sent.size), 0.02 * rng.random(sent.size)
     for symbols, fit in (((), estimator.from_pilot(layout, slots)), (soft, estimator.refine(layout, slots, *soft))):
         y, taps, info = Estimator(layout).estimate(slots, *symbols)
-        assert_allclose(y, otfs.demodulate(slots.ravel()[-layout.grid.frame_length :], layout.grid), atol=1e-5)
+        assert_allclose(y, to_delay_doppler(estimator.body_of(layout, slots), layout.grid), atol=1e-5)
         assert_allclose(taps, fit.taps, atol=1e-3)
         assert_allclose(info[:4], estimator.figures(layout, fit), rtol=3e-3)
 
@@ -104,6 +113,7 @@ def test_the_frame_detector(profile, name, sweeps):
     y, taps, info = Estimator(layout).estimate(slots)
     result = FrameDetector(layout, name, 5).detect(y, taps, info.noise_var)
     assert result.header == decoder.read_header(layout, y, taps, info.noise_var)
+    sweeps -= name == "ep-mfic" and layout.version == 2
     llr, estimates = decoder.detect(layout, y, taps, info.noise_var, result.header, name, sweeps)
     assert_allclose(result.estimates, estimates, atol=2e-3)
     assert_allclose(result.llr, llr, atol=0.02, rtol=0.01)
@@ -112,18 +122,16 @@ def test_the_frame_detector(profile, name, sweeps):
     assert result.evm_db == pytest.approx(10 * np.log10(np.mean(abs(errors) ** 2)), abs=0.01)
 
 
-def test_the_decoder_and_its_retries():
-    profile = otfs.Profile(M=40, N=16, max_delay=7)
-    layout, outcomes = layout_of(profile), set()
-    stages = Estimator(layout), FrameDetector(layout, "ep-mfic", 20), FrameDecoder(layout, "ep-mfic", 20, 1)
-    for slots in synchronised(profile, 24, 10):
-        y, taps, info = stages[0].estimate(slots)
-        decoded = stages[2].decode(slots, stages[1].detect(y, taps, info.noise_var))
-        payload, retries, estimates = decoder.receive(layout, slots, 1)
-        assert (decoded.payload if decoded.crc_ok else None) == payload
-        if decoded.refinements == retries:
-            assert np.std(decoded.demodulated.estimates - estimates) < 5e-3
-        else:
-            assert payload is None
-        outcomes.add((decoded.crc_ok, decoded.refinements))
-    assert outcomes == {(True, 0), (True, 1), (False, 0), (False, 1)}
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_round_of_feedback(version):
+    profile = otfs.Profile(M=40, N=16, max_delay=7, air_format=version)
+    layout, rounds = layout_of(profile), 0
+    estimating, detecting = Estimator(layout), FrameDetector(layout, "lmmse", 1)
+    for slots in synchronised(profile, 12, 9):
+        y, taps, info = estimating.estimate(slots)
+        first = detecting.detect(y, taps, info.noise_var)
+        before, after = (FrameDecoder(layout, "lmmse", 1, most).decode(slots, first) for most in (0, 1))
+        if after.refinements:
+            rounds += 1
+            assert np.std(after.demodulated.estimates - decoder.one_round(layout, slots, before.ldpc_iterations)) < 0.01
+    assert rounds >= 2

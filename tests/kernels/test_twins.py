@@ -19,11 +19,13 @@ UNEVEN_QAM = (np.array([4, 1, -4, -1])[:, None] + 1j * np.array([4, 1, -4, -1]))
 
 
 @pytest.mark.parametrize("points", ["bpsk", "qpsk", "16qam", "64qam", "256qam", PSK8, PSK8[:5]], ids=len)
-def test_demap(points, rng):
+@pytest.mark.parametrize("spread", [0, 4])
+def test_demap(points, spread, rng):
     alphabet = otfs.Constellation(points)
     r, variance = gaussian(rng, 101), 10 ** rng.uniform(-3, 1, 101)
-    labels, llr = alphabet._demap(r, variance)
-    expected_labels, expected = twins.demap(alphabet.points, alphabet.bits_per_symbol, r, variance)
+    prior = spread * rng.normal(size=(101, alphabet.bits_per_symbol))
+    labels, llr = alphabet._demap(r, variance, prior if spread else None)
+    expected_labels, expected = twins.demap(alphabet.points, alphabet.bits_per_symbol, r, variance, prior)
     assert_array_equal(labels, expected_labels)
     assert_allclose(llr, expected, rtol=0.012, atol=2e-3)
 
@@ -56,21 +58,34 @@ def test_ep_sweep(M, N, L, points, feedback, rng):
         assert_allclose(sweeper.read()[1], variance, rtol=1e-2)
 
 
+@pytest.mark.parametrize("points", ["bpsk", "qpsk", "64qam", "256qam", PSK8[:5]], ids=len)
+def test_ep_with_a_prior(points, rng):
+    grid, alphabet, gamma = otfs.Grid(9, 19), otfs.Constellation(points), 0.3
+    _, y, taps = random_frame(rng, grid, points, range(3), gamma)
+    prior = 2 * rng.normal(size=grid.size * alphabet.bits_per_symbol)
+    *_, (mean, variance) = twins.ep_sweeps(y, taps, grid, alphabet.points, gamma, [(1, 10)] * 2, True, prior)
+    result = otfs.Detector("ep-mfic", grid, points, 2).detect(y, taps, gamma, prior=prior)
+    assert np.std(result.estimates - mean) < 0.02
+    assert_allclose(result.variance, variance, rtol=0.03)
+
+
+@pytest.mark.parametrize("informed", [False, True])
 @pytest.mark.parametrize("backward", [False, True])
 @pytest.mark.parametrize("feedback", [True, False])
 @pytest.mark.parametrize(
     ("kind", "exact", "damping"),
     [(UnitaryModel, False, 1), (DelayDopplerModel, False, 0.5), (DelayDopplerModel, True, 0.5)],
 )
-def test_edge_sweep(kind, exact, damping, feedback, backward, rng):
+def test_edge_sweep(kind, exact, damping, feedback, backward, informed, rng):
     grid, alphabet, gamma = otfs.Grid(7, 5), otfs.Constellation("16qam"), 0.05
     _, y, taps = random_frame(rng, grid, "16qam", range(4), gamma)
     model, H, observed = shared_model(kind, grid, taps, np.ones(grid.size, bool)), grid_matrix(taps, grid), y
     if kind is UnitaryModel:
         left = np.linalg.svd(H)[0].conj().T
         H, observed = left @ H, left @ y
-    twin = twins.Edges(H, observed, gamma, alphabet.points)
-    messages = Messages(model, model.observe(y), gamma, alphabet, Rule(feedback, exact, damping))
+    prior = rng.normal(size=(grid.size, 4)) if informed else None
+    twin = twins.Edges(H, observed, gamma, alphabet.points, prior)
+    messages = Messages(model, model.observe(y), gamma, alphabet, Rule(feedback, exact, damping), prior)
     for _ in range(4):
         twin.sweep(feedback, backward, damping, exact)
         messages.sweep(backward)

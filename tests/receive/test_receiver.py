@@ -37,9 +37,10 @@ def test_every_length_up_to_two_frames_arrives():
         assert receiver.receive(transmitter.transmit(bytes(size)))[-1].packet == bytes(size)
 
 
-def test_the_header_tells_the_modulation():
-    samples = [otfs.Transmitter(name).transmit(name.encode()) for name in otfs.PROFILES]
-    assert packets_in(np.concatenate(samples)) == [name.encode() for name in otfs.PROFILES]
+@pytest.mark.parametrize("names", [otfs.PROFILES[:3], otfs.PROFILES[3:]])
+def test_the_header_tells_the_modulation(names):
+    samples = [otfs.Transmitter(name).transmit(name.encode()) for name in names]
+    assert packets_in(np.concatenate(samples), profile=names[0]) == [name.encode() for name in names]
 
 
 @pytest.mark.parametrize("inverted", [False, True])
@@ -164,7 +165,7 @@ def test_a_hopeless_frame_is_given_up_at_once():
     hopeless, near = (otfs.Receiver().receive(noisy(samples, snr_db)) for snr_db in (3, 5.9))
     assert len(hopeless) == 20 and not any(frame.crc_ok or frame.refinements for frame in hopeless)
     assert max(frame.ldpc_iterations for frame in hopeless) <= 4
-    assert any(frame.refinements for frame in near) and max(frame.ldpc_iterations for frame in near) == 30
+    assert any(frame.refinements for frame in near) and max(frame.ldpc_iterations for frame in near) >= 30
 
 
 def test_a_clear_frame_that_is_no_codeword_is_not_decoded_for_long(rng):
@@ -200,16 +201,14 @@ def test_every_detector_decodes(detector):
     assert packets_in(noisy(np.convolve(samples, [0.8, 0, 0, 0.6j]), 18), detector=detector) == packets
 
 
-def test_headers_that_cannot_be_followed_are_counted(monkeypatch):
+def test_headers_that_cannot_be_followed_are_counted():
     profile, receiver = otfs.Profile(), otfs.Receiver()
     overlong = Shaper(profile).shape(
         layout_of(profile).symbols(header.Header("qpsk", "1/2", True, True, False, 65535, 0), b"")
     )
-    with monkeypatch.context() as patch:
-        patch.setattr(header, "AIR_FORMAT_VERSION", 2)
-        newer = one_frame_packets(1)[1]
-    receiver.receive(np.r_[overlong, newer])
-    assert (receiver.counters.bad_headers, receiver.counters.other_versions, receiver.counters.packets) == (2, 1, 0)
+    newer = [layout_of(profile).symbols(header.Header("qpsk", "1/2", True, True, False, 0, 0, v), b"") for v in (2, 3)]
+    receiver.receive(np.concatenate([overlong, *map(Shaper(profile).shape, newer)]))
+    assert (receiver.counters.bad_headers, receiver.counters.other_versions, receiver.counters.packets) == (3, 2, 0)
 
 
 @pytest.mark.parametrize("packet", [b"", bytes(65537), "text", 5, np.ones(3)], ids=type)

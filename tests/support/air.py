@@ -29,7 +29,7 @@ def faded(samples, profile="default", speed_kmh=300, seed=1):
 
 
 def packets_in(samples, **options):
-    return [frame.packet for frame in otfs.Receiver(**options).receive(samples) if frame.packet is not None]
+    return [packet for frame in otfs.Receiver(**options).receive(samples) for packet in frame.packets]
 
 
 def wrapping_lmmse(before):

@@ -20,10 +20,10 @@ class FramePorts:
         self._shown_at = 0.0
 
     def publish(self, frame: otfs.FrameReport, counters: otfs.Counters) -> None:
-        if frame.packet_start is not None:
+        for index, packet in enumerate(frame.packets):
+            start = frame.start if index or frame.packet_start is None else frame.packet_start
             fields = {key: getattr(frame, key) for key in _PACKET_FIGURES}
-            when = {"start": frame.packet_start, RX_TIME: self.clock.time_of(frame.packet_start)}
-            self._pdus.publish(fields | when, frame.packet)
+            self._pdus.publish(fields | {"start": start, RX_TIME: self.clock.time_of(start)}, packet)
         if self._report.connected:
             counts = {key: value for key, value in counters.figures().items() if "samples" not in key}
             self._report.publish(frame.figures() | counts | map_fields(frame.delay_doppler))

@@ -14,13 +14,14 @@ from gnuradio.otfsmfic._block import Block
 from gnuradio.otfsmfic._messages import PACKET, TX_TIME, symbol
 from gnuradio.otfsmfic._times import read_time, time_value
 from otfsmfic._checks import choose, integer, real
-from otfsmfic.air.packets import MAX_PACKET_BYTES, Framer
+from otfsmfic.air.packets import MAX_PACKET_BYTES, Burst, Framer
 
 MODES = ("bursts", "continuous", "test-pattern")
 PDUS = "pdus"
 QUEUE_BYTES = 1 << 22
 _PACKET_OVERHEAD = 64  # bytes that a queued packet counts for beyond its own
 _IDLE_SECONDS, _POLL_MILLISECONDS = 0.05, 20
+_READ_AHEAD_FRAMES = 32  # worth of a stream's packets wait, so that small ones can share frames
 _DONE = -1
 
 
@@ -48,6 +49,7 @@ class framer(Block):
     ) -> None:
         profile = otfs.Profile.load(profile)
         super().__init__(self._inputs, [(np.complex64, (profile.grid.size,))])
+        self._profile = profile
         self._framer, self._room = Framer(profile), integer(queue_bytes, "queue_bytes", 1, 1 << 32)
         self._tail = None if tail_frames is None else integer(tail_frames, "tail_frames", 0, 10_000)
         self._drain = math.ceil(
@@ -112,7 +114,7 @@ class framer(Block):
         """Chooses what comes next, if anything. Frames beyond those of ``_frames`` are empty."""
         self._frames = iter(())
         if self._queue:
-            self._start_packet(offset)
+            self._start_burst(offset)
         elif ended:
             self._frames_left, self._drained = 0 if self._drained else self._drain, True
         elif self._has_work():
@@ -121,13 +123,20 @@ class framer(Block):
                 self._frames = iter([self._framer.pattern_frame()])
         return self._frames_left > 0
 
-    def _start_packet(self, offset: int) -> None:
-        vector, when = self._queue.popleft()
-        packet = bytes(pmt.u8vector_elements(vector))
+    def _take_packet(self) -> bytes:
+        packet = bytes(pmt.u8vector_elements(self._queue.popleft()[0]))
         self._room += len(packet) + _PACKET_OVERHEAD
         self.packets += 1
-        self._frames, self._drained = self._framer.frames(packet), False
-        self._frames_left = self._framer.frame_count(len(packet)) + (self._tail or 0)
+        return packet
+
+    def _start_burst(self, offset: int) -> None:
+        """The next packet, and any behind it that can share its frames. One with a time goes alone."""
+        queue, burst, when = self._queue, Burst(self._profile), self._queue[0][1]
+        burst.add(self._take_packet())
+        while when is None and queue and queue[0][1] is None and burst.wants(pmt.length(queue[0][0])):
+            burst.add(self._take_packet())
+        self._frames, self._drained = self._framer.frames(burst), False
+        self._frames_left = len(burst.payloads) + (self._tail or 0)
         # After a timed burst, one with no time could make the next late.
         self._wants_flush = self._tail is None and when is None
         self.add_item_tag(0, offset, symbol(PACKET), pmt.from_long(self._frames_left))
@@ -150,7 +159,7 @@ class stream_framer(framer):
 
     def __init__(self, input_tag: str, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self.ahead = self._buffer_ahead(1, MAX_PACKET_BYTES)
+        self.ahead, self._capacity = self._buffer_ahead(1, MAX_PACKET_BYTES), self._room
         self._key, self._packet, self._stamp = pmt.intern(input_tag), bytearray(), None
         self._wanted = self._unwanted = 0  # bytes still to come of a packet, and of one that is dropped
 
@@ -159,7 +168,7 @@ class stream_framer(framer):
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         items, offset, used = input_items[0], self.nitems_read(0), 0
-        while used < items.size and len(self._queue) < len(output_items[0]):
+        while used < items.size and self._capacity - self._room < _READ_AHEAD_FRAMES * self._profile.frame_bytes:
             used += self._take(items[used:], offset + used)
         if ended := self._is_last(offset + used):
             self._end_packet()

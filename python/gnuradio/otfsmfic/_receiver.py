@@ -12,6 +12,7 @@ import otfsmfic as otfs
 from gnuradio.otfsmfic._block import CALL_SECONDS, Block, Hierarchy
 from gnuradio.otfsmfic._frame_ports import PORTS, FramePorts
 from gnuradio.otfsmfic._times import StreamClock
+from otfsmfic.receive.decoder import REFINEMENTS
 from otfsmfic.receive.pacer import slack_samples
 from otfsmfic.receive.pipeline import Pipeline
 
@@ -83,7 +84,7 @@ class receiver(Hierarchy):
         profile: Any = "default",
         detector: Any = "ep-mfic",
         iterations: int = 20,
-        refinements: int = 2,
+        refinements: int = REFINEMENTS,
         *,
         threads: int | None = None,
         live: bool = False,

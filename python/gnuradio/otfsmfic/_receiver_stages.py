@@ -15,7 +15,7 @@ from gnuradio.otfsmfic._times import StreamClock
 from otfsmfic.air.coding.header import Header
 from otfsmfic.air.layout import layout_of
 from otfsmfic.channel.taps import delay_doppler_map
-from otfsmfic.receive.decoder import FrameDecoder
+from otfsmfic.receive.decoder import REFINEMENTS, FrameDecoder
 from otfsmfic.receive.estimator import ChannelInfo, Estimator
 from otfsmfic.receive.frame_detector import Demodulated, FrameDetector
 from otfsmfic.receive.synchroniser import Synchroniser, SyncInfo
@@ -153,7 +153,7 @@ class decoder(_Stage):
     """
 
     def __init__(
-        self, profile: Any = "default", detector: Any = "ep-mfic", iterations: int = 20, refinements: int = 2
+        self, profile: Any = "default", detector: Any = "ep-mfic", iterations: int = 20, refinements: int = REFINEMENTS
     ) -> None:
         profile = otfs.Profile.load(profile)
         vectors = _Vectors(profile)

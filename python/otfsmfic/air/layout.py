@@ -8,12 +8,13 @@ import numpy as np
 from otfsmfic import _native
 from otfsmfic.air.coding.header import CODE_RATES, HEADER_BYTES, MODULATIONS, Header
 from otfsmfic.air.coding.symbol_code import symbol_code
-from otfsmfic.air.profile import PULSE_HALF_SPAN, Profile, chirp_length, header_rows
-from otfsmfic.air.slepians import out_of_band
+from otfsmfic.air.profile import SHORT_PILOT, Profile, parts_of
+from otfsmfic.air.slepians import MAX_DOPPLER, out_of_band
 from otfsmfic.waveform.constellation import BITS_PER_SYMBOL, Constellation
 from otfsmfic.waveform.transform import to_delay_doppler
 
 constellation = cache(Constellation)
+_TAILS = 1.5  # taps at each end that are left to the tails of the echoes
 
 
 def chirp(length: int) -> np.ndarray:
@@ -22,11 +23,17 @@ def chirp(length: int) -> np.ndarray:
     return np.exp(1j * np.pi * n * (n + length % 2) / length)
 
 
-def root_raised_cosine(times: np.ndarray, rolloff: float) -> np.ndarray:
-    """The pulse at ``times`` in symbols, with unit energy a symbol, cut off at its span."""
+def pulse(profile: Profile, times: np.ndarray) -> np.ndarray:
+    """The root-raised cosine at ``times`` in symbols, with unit energy a symbol, cut off at its span."""
+    rolloff = profile.rolloff
     inner = (1 - rolloff) * np.sinc((1 - rolloff) * times)
     edges = sum(np.cos(np.pi * (times + q)) * np.sinc(rolloff * times + q) for q in (0.25, -0.25))
-    return (inner + rolloff * edges) * (abs(times) <= PULSE_HALF_SPAN)
+    return (inner + rolloff * edges) * (abs(times) <= parts_of(profile).pulse_half_span)
+
+
+def raised_cosine(times: np.ndarray, rolloff: float) -> np.ndarray:
+    """The pulse after the matched filter."""
+    return np.sinc(times) * np.pi / 4 * (np.sinc(rolloff * times + 0.5) + np.sinc(rolloff * times - 0.5))
 
 
 def as_real(matrix: np.ndarray) -> np.ndarray:
@@ -35,39 +42,55 @@ def as_real(matrix: np.ndarray) -> np.ndarray:
 
 
 class Layout:
-    """Header rows come first, then the payload's, and the pilot's 2L+1 rows end each slot.
+    """Header rows come first, then the payload's, and the pilot's rows end each slot.
 
     The attributes are the tables of lib/air/layout.h, and ``native`` is that class.
     """
 
-    pulse_half_span = PULSE_HALF_SPAN
-
     def __init__(self, profile: Profile) -> None:
-        self.profile, self.grid = profile, profile.grid
-        M, N, self.taps = profile.M, profile.N, profile.max_delay + 1
-        self.chirp, self.header_rows = chirp(chirp_length(profile)), header_rows(profile)
-        self.payload_index = np.arange(M * N).reshape(N, M)[:, self.header_rows : M - self.grid.cp].ravel()
+        self.profile, self.grid, self.version = profile, profile.grid, profile.air_format
+        M, N, self.taps, parts = profile.M, profile.N, profile.max_delay + 1, parts_of(profile)
+        self.pulse_half_span, self.chirp, self.prefix = parts.pulse_half_span, chirp(parts.chirp_length), parts.prefix
+        self.header_rows, self.pilot_rows = parts.header_rows, parts.pilot_rows
+        self.payload_index = np.arange(M * N).reshape(N, M)[:, self.header_rows : M - self.pilot_rows].ravel()
 
         count = self.header_rows * N
         self.header_code = symbol_code(count, 2, Fraction(8 * HEADER_BYTES, 2 * count))
         widths = [BITS_PER_SYMBOL[modulation] for modulation in MODULATIONS]
         self.payload_codes = [
-            symbol_code(profile.payload_symbols, width, rate) for width in widths for rate in CODE_RATES.values()
+            symbol_code(profile.payload_symbols, width, rate, self.version > 1)
+            for width in widths
+            for rate in CODE_RATES.values()
         ]
         self.alphabets = [constellation(modulation)._alphabet for modulation in MODULATIONS]
 
-        # In each slot the pilot is a chirp of L+1 symbols with its own prefix of L. Another chirp turns
-        # it from slot to slot, which spreads it over all Doppler bins.
-        across_rows, across_slots = chirp(self.taps), chirp(N)
-        in_time = np.zeros((N, M), complex)
-        in_time[:, M - self.grid.cp :] = np.outer(across_slots, np.tile(across_rows, 2)[1:])
+        self._guarded_pilot() if self.version == 1 else self._short_pilot()
+        # A chirp turns the pilot from slot to slot, which spreads it over all Doppler bins.
+        across_slots, in_time = chirp(N), np.zeros((N, M), complex)
+        in_time[:, M - self.pilot_rows :] = np.outer(across_slots, self.across_rows)
         self.pilot = to_delay_doppler(in_time.ravel(), self.grid)
-        self.unturn = np.r_[across_slots[-1], across_slots].conj()
-        lags = np.arange(self.taps)
-        #: (observation, tap): what each tap adds to the last L+1 samples of a slot
-        self.sounding = across_rows[(lags[:, None] - lags) % self.taps]
-        self.unmix, self.quiet = as_real(self.sounding.conj().T / self.taps), out_of_band(N + 1).T
+        self.unturn, self.quiet = (
+            np.r_[across_slots[-1], across_slots].conj(),
+            out_of_band(N + 1, MAX_DOPPLER[self.version]).T,
+        )
         self.native = _native.kernels.Layout(self)
+
+    def _guarded_pilot(self) -> None:
+        """A chirp of L+1 symbols, with its own prefix of L."""
+        period, lags = chirp(self.taps), np.arange(self.taps)
+        self.across_rows = np.tile(period, 2)[1:]
+        #: (observation, tap): what each tap adds to the last L+1 samples of a slot
+        self.sounding = period[(lags[:, None] - lags) % self.taps]
+        self.unmix = as_real(self.sounding.conj().T / self.taps)
+        self.sounded_at = -(self.taps + 1) / 2  # the middle of what is heard of it, from the start of the next slot
+
+    def _short_pilot(self) -> None:
+        """Real values, so that the covariance of what is heard is real too."""
+        self.across_rows = np.array(SHORT_PILOT, float)
+        middle = (self.taps - 1) / 2
+        delays = middle + np.arange(-middle + _TAILS, middle - _TAILS + 0.25, 0.5)
+        self.echo_pulses = raised_cosine(np.arange(self.taps) - delays[:, None], self.profile.rolloff)
+        self.sounding, self.sounded_at = np.zeros(0), middle - (self.pilot_rows + 1) / 2
 
     def __reduce__(self) -> tuple[object, ...]:
         return Layout, (self.profile,)

@@ -3,6 +3,7 @@
 import hashlib
 import zlib
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from otfsmfic.air.layout import layout_of
 from otfsmfic.air.profile import CRC_BYTES, Profile
 
 MAX_PACKET_BYTES = 65536
+_MARK_BYTES, _MOST_IN_PIECE = 2, (1 << 14) - 1  # in air format 2, each piece of a packet has a mark with its length
+_MOST_WASTE = 0.1  # of a burst's frames, while packets wait
 
 
 def _crc(packet: bytes) -> bytes:
@@ -33,31 +36,97 @@ def checked_packet(packet: object) -> bytes:
     return data
 
 
+def packet_bytes(profile: Profile, frames: int) -> int:
+    """The size of a packet that just fills so many frames."""
+    if profile.air_format == 1:
+        return frames * profile.frame_bytes - CRC_BYTES
+    pieces = frames * -(-profile.frame_bytes // (_MARK_BYTES + _MOST_IN_PIECE))
+    return frames * profile.frame_bytes - pieces * _MARK_BYTES - CRC_BYTES * (pieces > 1)
+
+
+class Piece(NamedTuple):
+    """All or part of a packet."""
+
+    first: bool
+    last: bool
+    data: bytes
+
+    def marked(self) -> bytes:
+        return (self.first << 15 | self.last << 14 | len(self.data)).to_bytes(_MARK_BYTES, "big") + self.data
+
+
+def pieces_in(header: Header, payload: bytes) -> Iterator[Piece]:
+    if header.version == 1:
+        yield Piece(header.first, header.last, payload)
+        return
+    start = _MARK_BYTES
+    while start < len(payload):
+        mark = int.from_bytes(payload[start - _MARK_BYTES : start], "big")
+        if (end := start + (mark & _MOST_IN_PIECE)) > len(payload):
+            return
+        yield Piece(bool(mark >> 15), bool(mark >> 14 & 1), payload[start:end])
+        start = end + _MARK_BYTES
+
+
+class Burst:
+    """Packets as the payloads of frames in a row. In air format 2, each starts where the last ended."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._capacity, self._shares = profile.frame_bytes, profile.air_format > 1
+        self.payloads: list[Piece] = []  # one for each frame. Only air format 1 uses their flags.
+
+    @property
+    def _room(self) -> int:
+        return self._capacity - len(self.payloads[-1].data) if self.payloads else 0
+
+    def wants(self, size: int) -> bool:
+        """Whether a waiting packet should join: it fits, or the last frame would waste much without it."""
+        is_wasteful = self._room > _MOST_WASTE * self._capacity * len(self.payloads)
+        return self._shares and (_MARK_BYTES + size <= self._room or is_wasteful)
+
+    def add(self, packet: bytes) -> None:
+        if not self._shares:
+            body = packet + _crc(packet)
+            for start in range(0, len(body), self._capacity):
+                end = start + self._capacity
+                self.payloads.append(Piece(start == 0, end >= len(body), body[start:end]))
+            return
+        start, body = 0, packet
+        while start < len(body):
+            if self._room <= _MARK_BYTES:
+                self.payloads.append(Piece(False, False, b""))
+            end = start + min(self._room - _MARK_BYTES, _MOST_IN_PIECE)
+            if not start and end < len(packet):  # the frame's own CRC is enough for a packet in one piece
+                body += _crc(packet)
+            piece = Piece(start == 0, end >= len(body), body[start:end])
+            self.payloads[-1], start = Piece(False, False, self.payloads[-1].data + piece.marked()), end
+
+
 class Framer:
     """Makes numbered delay-Doppler frames, each ``(M*N,)`` complex64."""
 
     def __init__(self, profile: Profile) -> None:
         self._profile, self._layout = profile, layout_of(profile)
-        self._capacity = profile.frame_bytes
         self._sequence = 0
 
-    def frame_count(self, packet_bytes: int) -> int:
-        return -(-(packet_bytes + CRC_BYTES) // self._capacity)
-
-    def frames(self, packet: bytes) -> Iterator[np.ndarray]:
-        body = packet + _crc(packet)
-        for start in range(0, len(body), self._capacity):
-            end = start + self._capacity
-            yield self._frame(body[start:end], first=start == 0, last=end >= len(body), test_pattern=False)
+    def frames(self, burst: Burst) -> Iterator[np.ndarray]:
+        return (self._frame(payload, test_pattern=False) for payload in burst.payloads)
 
     def pattern_frame(self) -> np.ndarray:
-        return self._frame(pattern_payload(self._sequence, self._capacity), True, True, test_pattern=True)
+        payload = pattern_payload(self._sequence, self._profile.frame_bytes)
+        return self._frame(Piece(True, True, payload), test_pattern=True)
 
-    def _frame(self, payload: bytes, first: bool, last: bool, test_pattern: bool) -> np.ndarray:
-        mode = (self._profile.modulation, self._profile.code_rate)
-        header = Header(*mode, first, last, test_pattern, len(payload), self._sequence)
+    def _frame(self, payload: Piece, test_pattern: bool) -> np.ndarray:
+        profile, flags = self._profile, (payload.first, payload.last, test_pattern)
+        mode = (profile.modulation, profile.code_rate)
+        header = Header(*mode, *flags, len(payload.data), self._sequence, profile.air_format)
         self._sequence = (self._sequence + 1) % SEQUENCE_MODULUS
-        return self._layout.symbols(header, payload)
+        return self._layout.symbols(header, payload.data)
+
+
+class Packet(NamedTuple):
+    data: bytes
+    start: int  # of its first frame, in the stream
 
 
 class Reassembler:
@@ -70,27 +139,34 @@ class Reassembler:
         self.dropped = 0
         self._body: bytearray | None = None
         self._skipping = False  # through the rest of a packet that has been counted as dropped
-        self._expected = 0
+        self._expected = self._start = 0
 
-    def add(self, header: Header, payload: bytes) -> bytes | None:
-        """The packet that this frame completes, if any."""
-        continues = self._body is not None and not header.first and header.sequence == self._expected
+    def add(self, header: Header, payload: bytes, start: int = 0) -> list[Packet]:
+        """The packets that this frame completes. ``start`` is its place in the stream."""
+        follows, packets = header.sequence == self._expected, []
         self._expected = (header.sequence + 1) % SEQUENCE_MODULUS
-        if not continues:
-            self.dropped += self._body is not None or not (header.first or self._skipping)
-            self._body = bytearray() if header.first else None
-        if self._body is not None and len(self._body) + len(payload) > MAX_PACKET_BYTES + CRC_BYTES:
+        for index, piece in enumerate(pieces_in(header, payload)):
+            self._start = start if piece.first else self._start
+            if data := self._join(piece, follows or index > 0, header.version == 1 or not piece.first):
+                packets.append(Packet(data, self._start))
+        return packets
+
+    def _join(self, piece: Piece, follows: bool, has_crc: bool) -> bytes | None:
+        if self._body is None or piece.first or not follows:
+            self.dropped += self._body is not None or not (piece.first or self._skipping)
+            self._body = bytearray() if piece.first else None
+        if self._body is not None and len(self._body) + len(piece.data) > MAX_PACKET_BYTES + CRC_BYTES:
             self.dropped += 1
             self._body = None
-        self._skipping = self._body is None and not header.last
+        self._skipping = self._body is None and not piece.last
         if self._body is None:
             return None
-        self._body += payload
-        if not header.last:
+        self._body += piece.data
+        if not piece.last:
             return None
-        packet, crc = bytes(self._body[:-CRC_BYTES]), self._body[-CRC_BYTES:]
-        self._body = None
-        if packet and _crc(packet) == crc:
+        body, self._body = bytes(self._body), None
+        packet = body[:-CRC_BYTES] if has_crc else body
+        if packet and (not has_crc or _crc(packet) == body[-CRC_BYTES:]):
             return packet
         self.dropped += 1
         return None

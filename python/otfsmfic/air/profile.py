@@ -1,23 +1,22 @@
 """The settings that a transmitter and a receiver share."""
 
+import math
 import os
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from otfsmfic._checks import choose, integer, real
 from otfsmfic._toml import read_toml, versioned
-from otfsmfic.air.coding.header import CODE_RATES
+from otfsmfic.air.coding.header import CODE_RATES, NEWEST_AIR_FORMAT, RATES_OF_FORMAT_2
 from otfsmfic.air.coding.symbol_code import symbol_code
 from otfsmfic.waveform.constellation import BITS_PER_SYMBOL, constellation_name
 from otfsmfic.waveform.grid import Grid
 
 PROFILE_VERSION = 1
-PROFILES: tuple[str, ...] = ("default", "robust", "fast")
-HEADER_SYMBOLS = 128
+PROFILES: tuple[str, ...] = ("default", "robust", "fast", "mobile-1", "mobile-2", "mobile-3", "mobile-4")
 CRC_BYTES = 4
-PULSE_HALF_SPAN = 8  # symbols, which is also the silence that opens a frame
-TAIL = 21  # silent symbols that close it: the pulse, and room for a channel's delay
+SHORT_PILOT = (1, 1, 1, -1, -1, -1, 1, -1, -1, 1, -1)  # of air format 2: Barker's sequence
 MIN_PAYLOAD_SYMBOLS = 256
 MAX_FRAME_SYMBOLS = 65536
 
@@ -28,7 +27,7 @@ def _code_rate(value: object) -> str:
         number = float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):
         return "uncoded" if str(value).strip().lower() == "none" else choose(value, CODE_RATES, "code rate")
-    near = (name for name, rate in CODE_RATES.items() if abs(rate - number) < 0.007)
+    near = (name for name, rate in CODE_RATES.items() if abs(rate - number) < 0.007)  # 0.67 is 2/3, which comes first
     return choose(next(near, value) if not isinstance(value, bool) else value, CODE_RATES, "code rate")
 
 
@@ -37,7 +36,8 @@ class Profile:
     """One variant of the air format. The defaults are the ``default`` profile.
 
     A receiver reads ``modulation`` and ``code_rate`` from each header; all else must match the sender.
-    ``max_delay`` is L, in symbols. The pulse's tails take about 5 of those, and the echoes the rest.
+    ``max_delay`` is L, in symbols. The pulse's tails take about 5 of those, and the echoes the rest. In
+    ``air_format`` 2, which the ``mobile`` profiles use, only the receiver needs it.
     """
 
     modulation: str = "16qam"
@@ -48,25 +48,31 @@ class Profile:
     symbol_rate: float = 960e3
     samples_per_symbol: int = 2
     rolloff: float = 0.35
+    air_format: int = 1
 
     def __post_init__(self) -> None:
+        first = integer(self.air_format, "air_format", 1, NEWEST_AIR_FORMAT) == 1
         checked = {
             "modulation": constellation_name(self.modulation),
             "code_rate": _code_rate(self.code_rate),
-            "M": integer(self.M, "M", 24, 512),
+            "M": integer(self.M, "M", 24 if first else 40, 512),
             "N": integer(self.N, "N", 16, 256),
-            "max_delay": integer(self.max_delay, "max_delay", 6, 63),
+            "max_delay": integer(self.max_delay, "max_delay", 6, 63 if first else 16),
             "symbol_rate": real(self.symbol_rate, "symbol_rate", 100, 1e9),
             "samples_per_symbol": integer(self.samples_per_symbol, "samples_per_symbol", 2, 16),
-            "rolloff": real(self.rolloff, "rolloff", 0.2, 0.8),
+            "rolloff": real(self.rolloff, "rolloff", 0.2 if first else 0.1, 0.8),
+            "air_format": int(self.air_format),
         }
         for field, value in checked.items():
             object.__setattr__(self, field, value)
+        if first and self.code_rate in RATES_OF_FORMAT_2:
+            raise ValueError(f"the code rate {self.code_rate} needs air_format = 2")
         if self.M * self.N > MAX_FRAME_SYMBOLS:
             raise ValueError(f"M*N may be at most {MAX_FRAME_SYMBOLS}, not {self.M * self.N}")
         if self.payload_symbols < MIN_PAYLOAD_SYMBOLS:
+            parts = parts_of(self)
             raise ValueError(
-                f"the pilot takes {self.grid.cp} and the header {header_rows(self)} of M = {self.M} rows, which "
+                f"the pilot takes {parts.pilot_rows} and the header {parts.header_rows} of M = {self.M} rows, which "
                 f"leaves fewer than {MIN_PAYLOAD_SYMBOLS} payload symbols: raise M or N, or lower max_delay"
             )
 
@@ -93,8 +99,8 @@ class Profile:
 
     @property
     def grid(self) -> Grid:
-        """Its prefix is as long as the pilot, and so repeats the last slot's."""
-        return Grid(self.M, self.N, cp=2 * self.max_delay + 1)
+        """Its prefix repeats the last slot's pilot."""
+        return Grid(self.M, self.N, cp=parts_of(self).prefix)
 
     @property
     def sample_rate(self) -> float:
@@ -102,14 +108,15 @@ class Profile:
 
     @property
     def frame_samples(self) -> int:
-        symbols = PULSE_HALF_SPAN + 2 * chirp_length(self) + self.grid.frame_length + TAIL
+        parts = parts_of(self)
+        symbols = parts.pulse_half_span + 2 * parts.chirp_length + parts.prefix + self.M * self.N + parts.tail
         return symbols * self.samples_per_symbol
 
     @property
     def frame_bytes(self) -> int:
         """Payload bytes in a frame."""
         width, rate = BITS_PER_SYMBOL[self.modulation], CODE_RATES[self.code_rate]
-        return symbol_code(self.payload_symbols, width, rate).size - CRC_BYTES
+        return symbol_code(self.payload_symbols, width, rate, self.air_format > 1).size - CRC_BYTES
 
     @property
     def bit_rate(self) -> float:
@@ -119,13 +126,23 @@ class Profile:
     @property
     def payload_symbols(self) -> int:
         """Symbols in a frame, without the pilot and the header."""
-        return (self.M - self.grid.cp - header_rows(self)) * self.N
+        parts = parts_of(self)
+        return (self.M - parts.pilot_rows - parts.header_rows) * self.N
 
 
-def chirp_length(profile: Profile) -> int:
-    # The preamble must tell apart offsets of one cycle a slot, which the pilot cannot.
-    return max(64, profile.M + profile.M % 2)
+class Parts(NamedTuple):
+    """The lengths of a frame's parts, in symbols or in delay rows."""
+
+    pulse_half_span: int  # which is also the silence that opens a frame
+    chirp_length: int  # the preamble must tell apart offsets of one cycle a slot, which the pilot cannot
+    prefix: int
+    pilot_rows: int
+    header_rows: int
+    tail: int  # the silence that closes it: the pulse, and room for a channel's delay
 
 
-def header_rows(profile: Profile) -> int:
-    return -(-HEADER_SYMBOLS // profile.N)
+def parts_of(profile: Profile) -> Parts:
+    M, N, guarded = profile.M, profile.N, 2 * profile.max_delay + 1
+    if profile.air_format == 1:
+        return Parts(8, max(64, M + M % 2), guarded, guarded, math.ceil(128 / N), 21)
+    return Parts(14, max(64, 2 * math.ceil(3 * M / 8)), 16, len(SHORT_PILOT), math.ceil(120 / N), 30)

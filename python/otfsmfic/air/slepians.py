@@ -2,7 +2,7 @@
 
 import numpy as np
 
-MAX_DOPPLER = 0.3  # cycles a slot, on either side of the mean
+MAX_DOPPLER = {1: 0.3, 2: 0.4}  # by air format: cycles a slot, on either side of the mean
 
 
 def slepians(count: int, width: float) -> tuple[np.ndarray, np.ndarray]:
@@ -12,7 +12,7 @@ def slepians(count: int, width: float) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(powers[::-1], 0), vectors[:, ::-1].T
 
 
-def out_of_band(count: int) -> np.ndarray:
-    """Orthonormal rows over ``count`` slots that no channel within ``MAX_DOPPLER`` reaches much."""
-    powers, vectors = slepians(count, MAX_DOPPLER)
+def out_of_band(count: int, width: float) -> np.ndarray:
+    """Orthonormal rows over ``count`` slots that no channel within ``width`` reaches much."""
+    powers, vectors = slepians(count, width)
     return vectors[min(np.count_nonzero(powers > 1e-4), count - 3) :]

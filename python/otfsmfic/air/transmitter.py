@@ -6,9 +6,9 @@ import numpy as np
 
 from otfsmfic import _native
 from otfsmfic._checks import integer
-from otfsmfic.air.layout import layout_of, root_raised_cosine
-from otfsmfic.air.packets import Framer, checked_packet
-from otfsmfic.air.profile import PULSE_HALF_SPAN, Profile
+from otfsmfic.air.layout import layout_of, pulse
+from otfsmfic.air.packets import Burst, Framer, checked_packet
+from otfsmfic.air.profile import Profile
 
 RMS_LEVEL = 0.2  # of full scale
 MAX_PEAK = 0.95
@@ -19,8 +19,8 @@ class Shaper:
 
     def __init__(self, profile: Profile) -> None:
         self._profile, step = profile, profile.samples_per_symbol
-        times = np.arange(step)[:, None] / step + PULSE_HALF_SPAN - np.arange(2 * PULSE_HALF_SPAN + 1)
-        filters = RMS_LEVEL * root_raised_cosine(times, profile.rolloff)
+        span = layout_of(profile).pulse_half_span
+        filters = RMS_LEVEL * pulse(profile, np.arange(step)[:, None] / step + span - np.arange(2 * span + 1))
         self._native = _native.kernels.Shaper(layout_of(profile).native, filters, MAX_PEAK)
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -38,9 +38,12 @@ class Transmitter:
         self.profile = Profile.load(profile)
         self._framer, self._shaper = Framer(self.profile), Shaper(self.profile)
 
-    def transmit(self, packet: bytes) -> np.ndarray:
-        """The samples of one packet of 1 byte to 64 KiB."""
-        return np.concatenate([self._shaper.shape(frame) for frame in self._framer.frames(checked_packet(packet))])
+    def transmit(self, packet: bytes | list[bytes]) -> np.ndarray:
+        """The samples of one packet of 1 byte to 64 KiB, or of a list of them, which share frames in air format 2."""
+        burst = Burst(self.profile)
+        for each in packet if isinstance(packet, list) and packet else [packet]:
+            burst.add(checked_packet(each))
+        return np.concatenate([self._shaper.shape(frame) for frame in self._framer.frames(burst)])
 
     def test_pattern(self, frames: int = 1) -> np.ndarray:
         """The samples of frames whose content a receiver can work out, and so measure BER on."""

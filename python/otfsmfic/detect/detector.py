@@ -16,6 +16,7 @@ from otfsmfic.waveform.constellation import Constellation
 from otfsmfic.waveform.grid import Grid, checked_grid
 
 MAX_ITERATIONS = 1000
+_SUREST_PRIOR = 30.0
 _HOPELESS = 1e12  # a received or noise power this far above the channel's leaves nothing to detect
 
 
@@ -25,7 +26,7 @@ class Detection:
 
     symbols: np.ndarray  #: (M*N,) decided points
     bits: np.ndarray  #: (M*N*B,) uint8, their labels
-    llr: np.ndarray  #: (M*N*B,) float32, log P(bit = 0)/P(bit = 1)
+    llr: np.ndarray  #: (M*N*B,) float32, log P(bit = 0)/P(bit = 1), each without its own prior
     estimates: np.ndarray  #: (M*N,) equalised symbols before the decision
     variance: np.ndarray  #: (M*N,) the error variance that the detector gives its estimates
     iterations: int
@@ -79,11 +80,15 @@ class Detector:
         noise_var: float,
         *,
         known: tuple[ArrayLike, ArrayLike] | None = None,
+        prior: ArrayLike | None = None,
     ) -> Detection:
         """Detects the received grid ``y`` ``(M*N,)``, given ``taps`` ``(L+1, M*N)``.
 
         ``noise_var`` is the variance of a complex sample, and may be 0. ``known`` is ``(indices, values)``
         of pilot symbols, which need not be points of the constellation.
+
+        ``prior`` ``(M*N*B,)`` is an LLR for each bit, such as a decoder's extrinsic one. The decisions then use it,
+        and the LLRs are extrinsic: add ``prior`` for the posterior.
         """
         size = self.grid.size
         received = complex_array(y, "y")
@@ -91,14 +96,17 @@ class Detector:
             raise ValueError(f"y must have the shape (M*N = {size},), not {received.shape}")
         channel, noise = checked_taps(taps, self.grid), real(noise_var, "noise_var", low=0)
         pilots = None if known is None else self._checked_known(known)
-        outcome = self._run(received, channel, noise, pilots)
+        given = None if prior is None else self._checked_prior(prior)
+        outcome = self._run(received, channel, noise, pilots, given)
         trace = tuple(
-            self._decide(belief, pilots, step, outcome.converged and step == outcome.iterations)
+            self._decide(belief, pilots, given, step, outcome.converged and step == outcome.iterations)
             for step, belief in enumerate(outcome.trace, start=1)
         )
-        return self._decide(outcome.belief, pilots, outcome.iterations, outcome.converged, trace)
+        return self._decide(outcome.belief, pilots, given, outcome.iterations, outcome.converged, trace)
 
-    def _run(self, y: np.ndarray, taps: np.ndarray, noise_var: float, known: Known | None) -> Outcome:
+    def _run(
+        self, y: np.ndarray, taps: np.ndarray, noise_var: float, known: Known | None, prior: np.ndarray | None = None
+    ) -> Outcome:
         """The beliefs before any decision, for arguments of the right shapes."""
         power, gain = mean_power(y, "y"), mean_power(taps, "taps") * len(taps)
         if max(power, noise_var) >= gain * _HOPELESS or (known is not None and known.mask.all()):
@@ -107,7 +115,16 @@ class Detector:
         if not 1e-12 < gain < 1e12:  # keeps squares inside single precision
             scale = np.array([1 / math.sqrt(gain)])
             y, taps, noise_var, gain = y * scale, taps * scale, noise_var / gain, 1.0
-        return self._engine(Observation(y, taps, noise_var, gain, known))
+        return self._engine(Observation(y, taps, noise_var, gain, known, prior))
+
+    def _checked_prior(self, prior: ArrayLike) -> np.ndarray | None:
+        values, shape = np.asarray(prior), (self.grid.size, self.constellation.bits_per_symbol)
+        if values.shape not in (shape, (math.prod(shape),)):
+            raise ValueError(f"prior needs one LLR for each bit, ({math.prod(shape)},), not {values.shape}")
+        if values.dtype.kind not in "fiu" or np.isnan(values).any():
+            raise ValueError("prior must be real numbers, and not NaN")
+        llr = values.astype(float).clip(-_SUREST_PRIOR, _SUREST_PRIOR).astype(np.float32)
+        return llr.reshape(shape) if llr.any() else None
 
     def _checked_known(self, known: tuple[ArrayLike, ArrayLike]) -> Known | None:
         if not isinstance(known, tuple | list) or len(known) != 2:
@@ -130,12 +147,13 @@ class Detector:
         self,
         belief: Belief,
         known: Known | None,
+        prior: np.ndarray | None,
         iterations: int,
         converged: bool,
         trace: tuple[Detection, ...] = (),
     ) -> Detection:
         alphabet, mean, variance = self.constellation, belief.mean, belief.variance
-        labels, llr = belief.decide(alphabet)
+        labels, llr = belief.decide(alphabet, prior)
         symbols = alphabet.points.take(labels)
         if known is not None:
             np.copyto(symbols, known.values, where=known.mask)

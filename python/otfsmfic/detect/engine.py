@@ -44,6 +44,7 @@ class Observation:
     noise_var: float  # may be 0
     gain: float  # mean over t of sum_l abs(taps[l, t])**2
     known: Known | None
+    prior: np.ndarray | None = None  # (M*N, bits) float32 LLRs
 
     def without_known(self, grid: Grid) -> np.ndarray:
         """A copy of ``y`` with the known symbols' contribution taken out."""
@@ -52,9 +53,15 @@ class Observation:
         return self.y - to_delay_doppler(apply_taps(self.taps, to_time(self.known.values, grid)), grid)
 
 
+def label_priors(prior: np.ndarray, alphabet: Constellation) -> np.ndarray:
+    """From LLRs ``(n, bits)``, the log of each point's chance ``(n, points)``, with 0 for the likeliest."""
+    logs = -prior @ alphabet._label_bits.T.astype(float)
+    return logs - logs.max(axis=1, keepdims=True)
+
+
 @dataclass
 class Belief:
-    """The state of all symbols after one iteration. Values at known symbols are ignored."""
+    """The state of all symbols after one iteration, without their bits' priors. Values at known symbols are ignored."""
 
     mean: np.ndarray  # (M*N,) each symbol as if seen alone in Gaussian noise, before any decision
     variance: np.ndarray  # (M*N,) of that noise
@@ -65,13 +72,15 @@ class Belief:
         probabilities = None if self.probabilities is None else self.probabilities[indices]
         return Belief(self.mean.take(indices), self.variance.take(indices), self.theta, probabilities)
 
-    def decide(self, alphabet: Constellation) -> tuple[np.ndarray, np.ndarray]:
-        """Each symbol's best label, and the flat LLRs of the labels' bits."""
+    def decide(self, alphabet: Constellation, prior: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Each symbol's best label, and the flat LLRs of the labels' bits, each without its own ``prior``."""
         if self.probabilities is None:
-            return alphabet._demap(self.mean, self.variance)
+            return alphabet._demap(self.mean, self.variance, prior)
         ones = alphabet._label_bits.astype(np.float32)
-        for_zero, for_one = (np.log(self.probabilities @ value + 1e-35) for value in (1 - ones, ones))
-        return self.probabilities.argmax(axis=1), (for_zero - for_one).astype(np.float32).ravel()
+        chances = self.probabilities if prior is None else self.probabilities * np.exp(label_priors(prior, alphabet))
+        for_zero, for_one = (np.log(chances @ value + np.finfo(chances.dtype).tiny) for value in (1 - ones, ones))
+        llr = for_zero - for_one - (0 if prior is None else prior)
+        return chances.argmax(axis=1), llr.astype(np.float32).ravel()
 
 
 @dataclass

@@ -20,7 +20,8 @@ def _mirrored(frame: Observation, grid: Grid, order: np.ndarray) -> Observation:
     heard = (order + len(frame.taps) - 1) % grid.size
     y = to_delay_doppler(to_time(frame.y, grid)[heard], grid)
     known = frame.known and Known(frame.known.mask[order], frame.known.values[order])
-    return replace(frame, y=y, taps=frame.taps[::-1, heard], known=known)
+    prior = None if frame.prior is None else frame.prior[order]
+    return replace(frame, y=y, taps=frame.taps[::-1, heard], known=known, prior=prior)
 
 
 class ExpectationPropagation:
@@ -36,9 +37,8 @@ class ExpectationPropagation:
         if order is not None:
             frame = _mirrored(frame, setup.grid, order)
         known = (frame.known.mask, frame.known.values) if frame.known else (None, None)
-        steps, sweeps, converged = self._sweeper.detect(
-            frame.y, frame.taps, frame.gain, *known, self._name, frame.noise_var, setup.iterations, setup.trace
-        )
+        run = (self._name, frame.noise_var, setup.iterations, setup.trace, frame.prior)
+        steps, sweeps, converged = self._sweeper.detect(frame.y, frame.taps, frame.gain, *known, *run)
         if order is not None:
             steps = [(mean[order], variance[order], theta) for mean, variance, theta in steps]
         beliefs = [Belief(*step) for step in steps]

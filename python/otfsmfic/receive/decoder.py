@@ -1,4 +1,4 @@
-"""Decodes a frame's payload, and tries again with a better channel estimate: see lib/receive/decoder.h."""
+"""Decodes a frame's payload, with rounds of feedback if it fails: see lib/receive/decoder.h."""
 
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from otfsmfic.air.layout import Layout
 from otfsmfic.receive.estimator import Estimator
 from otfsmfic.receive.frame_detector import Demodulated, FrameDetector
 
-MAX_REFINEMENTS = 10
+REFINEMENTS, MAX_REFINEMENTS = 16, 50
 
 
 class DecodedFrame(NamedTuple):

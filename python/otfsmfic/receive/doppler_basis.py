@@ -19,7 +19,7 @@ class DopplerBasis:
 
     def __init__(self, layout: Layout, width: float) -> None:
         M, N = layout.grid.M, layout.grid.N
-        self._cycles, self._sounded_at = width / M, M * np.arange(1, N + 2) - (layout.taps + 1) / 2
+        self._cycles, self._sounded_at = width / M, M * np.arange(1, N + 2) + layout.sounded_at
         self.powers, self.at_pilots = slepians(N + 1, width)
         self.size = int(np.count_nonzero(self.powers > _NEGLIGIBLE))
         #: (size, size): the coefficients of each sequence's change per sample
@@ -35,13 +35,15 @@ class DopplerBasis:
 
 def doppler_bases(layout: Layout) -> list[DopplerBasis]:
     """From a nearly static channel to ``MAX_DOPPLER``."""
-    widths = [*np.geomspace(0.02 / layout.grid.N, 0.04, 6), 0.06, 0.08, 0.1, 0.125, 0.15, 0.18, 0.23, MAX_DOPPLER]
-    return [DopplerBasis(layout, width) for width in widths]
+    widths = [*np.geomspace(0.02 / layout.grid.N, 0.04, 6), 0.06, 0.08, 0.1, 0.125, 0.15, 0.18, 0.23, 0.3, 0.4]
+    return [DopplerBasis(layout, width) for width in widths if width <= MAX_DOPPLER[layout.version]]
 
 
 def slope_leak(layout: Layout) -> np.ndarray:
     """``(L+1, L+1)``. Taps move during a pilot too, and this is how their slope leaks into the look at the others."""
     sounding, count = layout.sounding, layout.taps
+    if layout.version > 1:  # a short pilot is over before that matters
+        return np.zeros((count, count))
     return sounding.conj().T @ ((np.arange(count) - (count - 1) / 2)[:, None] * sounding) / count
 
 

@@ -23,7 +23,7 @@ class Demodulated(NamedTuple):
     llr: np.ndarray = np.zeros(0, np.float32)  # of the payload's label bits
     estimates: np.ndarray = np.zeros(0, np.complex64)  # the equalised payload
     iterations: int = 0
-    evm_db: float = math.nan  # of the estimates against the nearest points
+    evm_db: float = math.nan  # of the estimates against the decided points
     other_version: bool = False
 
     @staticmethod
@@ -48,12 +48,17 @@ class _PayloadDetector:
         return self._detectors[modulation]
 
     def __call__(
-        self, y: np.ndarray, taps: np.ndarray, noise_var: float, known: np.ndarray, modulation: int
+        self, y: np.ndarray, taps: np.ndarray, noise_var: float, known: np.ndarray, given: np.ndarray, modulation: int
     ) -> tuple[np.ndarray, np.ndarray, int]:
         detector = self._detector(MODULATIONS[modulation])
-        outcome = detector._run(y, taps, noise_var, Known(self._is_known, known))
-        belief = outcome.belief.take(self._layout.payload_index)
-        return belief.decide(detector.constellation)[1], belief.mean, outcome.iterations
+        payload, prior = self._layout.payload_index, None
+        if given.any():
+            prior = np.zeros((y.size, detector.constellation.bits_per_symbol), np.float32)
+            prior[payload] = given.reshape(payload.size, -1)
+        outcome = detector._run(y, taps, noise_var, Known(self._is_known, known), prior)
+        belief = outcome.belief.take(payload)
+        llr = belief.decide(detector.constellation, None if prior is None else prior[payload])[1]
+        return llr, belief.mean, outcome.iterations
 
 
 class FrameDetector:
@@ -65,7 +70,7 @@ class FrameDetector:
         self.native = _native.kernels.FrameDetector(layout.native, payload, iterations, SURE)
 
     def detect(self, y: np.ndarray, taps: np.ndarray, noise_var: float, header: Header | None = None) -> Demodulated:
-        """``y`` is the received grid ``(M*N,)``. A retry passes the ``header``, which is not read again."""
+        """``y`` is the received grid ``(M*N,)``. A ``header`` that is given is not read again."""
         gain, noise_var = mean_power(taps, "taps") * len(taps), real(noise_var, "noise_var", low=0)
         if not (_GAINS[0] < gain < _GAINS[1] and mean_power(y, "y") < _GAINS[1]):
             return Demodulated()

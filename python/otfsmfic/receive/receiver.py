@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from otfsmfic._checks import complex_array
 from otfsmfic.air.profile import Profile
+from otfsmfic.receive.decoder import REFINEMENTS
 from otfsmfic.receive.pipeline import Pipeline
 from otfsmfic.receive.tally import Counters, FrameReport
 
@@ -29,7 +30,7 @@ class Receiver:
         profile: Profile | str | os.PathLike[str] = "default",
         detector: Any = "ep-mfic",
         iterations: int = 20,
-        refinements: int = 2,
+        refinements: int = REFINEMENTS,
         *,
         threads: int | None = None,
         live: bool = False,

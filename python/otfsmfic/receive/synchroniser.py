@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from otfsmfic import _native
-from otfsmfic.air.layout import Layout, root_raised_cosine
-from otfsmfic.air.profile import PULSE_HALF_SPAN, Profile
+from otfsmfic.air.layout import Layout, pulse
+from otfsmfic.air.profile import Profile, parts_of
 
 MAX_OFFSET = 0.22  # cycles a symbol
 _PHASES = 32  # of a sample, in the matched filter's table
@@ -33,9 +33,8 @@ class SyncedFrame(NamedTuple):
 
 def matched_filters(profile: Profile, delays: np.ndarray) -> np.ndarray:
     """``(delays, samples)``: the pulse at each delay, from 0 to 1 symbol."""
-    step = profile.samples_per_symbol
-    times = np.arange((2 * PULSE_HALF_SPAN + 1) * step) / step - PULSE_HALF_SPAN
-    return root_raised_cosine(times - delays[:, None], profile.rolloff)
+    step, span = profile.samples_per_symbol, parts_of(profile).pulse_half_span
+    return pulse(profile, np.arange((2 * span + 1) * step) / step - span - delays[:, None])
 
 
 class Synchroniser:

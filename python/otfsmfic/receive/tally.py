@@ -8,11 +8,13 @@ import numpy as np
 
 from otfsmfic.air.coding.header import Header
 from otfsmfic.air.layout import Layout
-from otfsmfic.air.packets import Reassembler, pattern_payload
+from otfsmfic.air.packets import Packet, Reassembler, pattern_payload
 from otfsmfic.receive.decoder import DecodedFrame
 from otfsmfic.receive.estimator import ChannelInfo
 from otfsmfic.receive.sequences import Sequences
 from otfsmfic.receive.synchroniser import SyncInfo
+
+_NOT_FIGURES = ("packet", "packets", "estimates", "delay_doppler")
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class FrameReport:
     snr_db: float
     delay_spread_s: float  #: RMS, with the pulse's tails
     doppler_spread_hz: float  #: RMS
-    evm_db: float  #: of the equalised payload against the nearest points
+    evm_db: float  #: of the equalised payload against the decided points
     iterations: int  #: of the detector
     ldpc_iterations: int
     refinements: int
@@ -35,7 +37,7 @@ class FrameReport:
     sequence: int | None
     modulation: str | None
     code_rate: str | None
-    packet: bytes | None = field(repr=False)  #: the packet that this frame completed
+    packet: bytes | None = field(repr=False)  #: the first packet that this frame completed
     estimates: np.ndarray = field(repr=False)  #: the equalised payload symbols
     delay_doppler: np.ndarray = field(repr=False)  #: (L+1, N) channel power, zero Doppler at N // 2
     packet_start: int | None = None  #: the first sample of that packet's first frame
@@ -45,10 +47,11 @@ class FrameReport:
     samples_blanked: int = 0  #: as impulses
     iq_image_db: float = math.nan  #: the IQ image that was removed, over the signal
     carrier_leak_db: float = math.nan  #: the sender's carrier that was removed, over the signal
+    packets: tuple[bytes, ...] = field(default=(), repr=False)  #: all that it completed: in air format 2, maybe many
 
     def figures(self) -> dict[str, Any]:
-        """The plain numbers and names, without the packet and the arrays."""
-        return {key: value for key, value in vars(self).items() if key not in ("packet", "estimates", "delay_doppler")}
+        """The plain numbers and names, without the packets and the arrays."""
+        return {key: value for key, value in vars(self).items() if key not in _NOT_FIGURES}
 
 
 @dataclass
@@ -90,7 +93,7 @@ class Tally:
     def __init__(self, layout: Layout) -> None:
         self.counters = Counters()
         self._layout, self._reassembler = layout, Reassembler()
-        self._sequences, self._packet_start = Sequences(layout.profile.frame_samples), 0
+        self._sequences = Sequences(layout.profile.frame_samples)
 
     def add(self, sync: SyncInfo, channel: ChannelInfo, delay_doppler: np.ndarray, frame: DecodedFrame) -> FrameReport:
         demodulated, header = frame.demodulated, frame.demodulated.header
@@ -102,7 +105,7 @@ class Tally:
         self.counters.frames_with_impulses += sync.samples_blanked > 0
         self.counters.frames_with_iq_image += not math.isnan(sync.iq_image_db)
         self.counters.frames_with_carrier_leak += not math.isnan(channel.carrier_leak_db)
-        packet = self._account(header, frame, sync.start) if header else None
+        packets = self._account(header, frame, sync.start) if header else []
         return FrameReport(
             **sync._asdict(),
             snr_db=channel.snr_db,
@@ -117,8 +120,9 @@ class Tally:
             sequence=header.sequence if header else None,
             modulation=header.modulation if header else None,
             code_rate=header.code_rate if header else None,
-            packet=packet,
-            packet_start=None if packet is None else self._packet_start,
+            packet=packets[0].data if packets else None,
+            packet_start=packets[0].start if packets else None,
+            packets=tuple(packet.data for packet in packets),
             estimates=demodulated.estimates,
             delay_doppler=delay_doppler,
         )
@@ -127,7 +131,7 @@ class Tally:
         self.counters.frames_found += 1
         self.counters.frames_shed += 1
 
-    def _account(self, header: Header, frame: DecodedFrame, start: int) -> bytes | None:
+    def _account(self, header: Header, frame: DecodedFrame, start: int) -> list[Packet]:
         counters, skipped = self.counters, self._sequences.lost
         self._sequences.add(header.sequence, start)
         counters.frames_lost += self._sequences.lost - skipped
@@ -137,12 +141,11 @@ class Tally:
         if header.test_pattern:
             self._measure(header, frame)
         if header.test_pattern or not frame.crc_ok:
-            return None
-        self._packet_start = start if header.first else self._packet_start
-        packet = self._reassembler.add(header, frame.payload)
-        counters.packets += packet is not None
+            return []
+        packets = self._reassembler.add(header, frame.payload, start)
+        counters.packets += len(packets)
         counters.packets_dropped = self._reassembler.dropped
-        return packet
+        return packets
 
     def _measure(self, header: Header, frame: DecodedFrame) -> None:
         counters, sent = self.counters, pattern_payload(header.sequence, header.length)

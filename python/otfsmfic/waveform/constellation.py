@@ -98,6 +98,8 @@ class Constellation:
     def _bits_of(self, labels: np.ndarray) -> np.ndarray:
         return _native.kernels.spell_labels(labels, self.bits_per_symbol)
 
-    def _demap(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Flat labels and LLRs, ``log P(0)/P(1)``, of points seen in complex Gaussian noise."""
-        return _native.kernels.demap(mean, variance, *self._alphabet)
+    def _demap(
+        self, mean: np.ndarray, variance: np.ndarray, prior: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Flat labels and extrinsic LLRs, ``log P(0)/P(1)``, of points seen in complex Gaussian noise."""
+        return _native.kernels.demap(mean, variance, *self._alphabet, prior)

@@ -6,7 +6,8 @@ import numpy as np
 
 import otfsmfic as otfs
 from otfsmfic.air.coding.header import CODE_RATES, MODULATIONS
-from otfsmfic.air.layout import root_raised_cosine
+from otfsmfic.air.layout import pulse
+from otfsmfic.air.profile import parts_of
 
 PERIOD, SUREST_INPUT, SUREST_CHECK = 32767, 12, 1 - 1e-6
 SCRAMBLER = np.ones(15 + PERIOD + 14, np.uint8)
@@ -22,10 +23,11 @@ class Ldpc:
     def __init__(self, code):
         self.code, lift = code, code.lift
         self.size = (code.systematic + code.row_start.size - 1) * lift
-        buffer = np.arange(2 * lift, self.size)
+        buffer = np.arange(code.punctured * lift, self.size)
         self.sent = np.resize(buffer[(buffer < code.bits) | (buffer >= code.systematic * lift)], code.length)
         reads = code.column[:, None] * lift + (np.arange(lift) + code.shift[:, None]) % lift
         self.rows = np.split(reads, code.row_start[1:-1])  # each (edges, lift): the bit that each check reads
+        self.messages = [np.zeros(reads.shape) for reads in self.rows]
 
     def checks(self, word, rows):
         return np.array([np.bitwise_xor.reduce(word[reads]) for reads in rows]).reshape(-1, self.code.lift)
@@ -43,20 +45,21 @@ class Ldpc:
         return word[self.sent]
 
     def decode(self, llr, iterations):
-        """Layered sum-product: the bits, the coded bits' posteriors, and whether the checks hold."""
-        code = self.code
-        word = np.bincount(self.sent, llr.clip(-SUREST_INPUT, SUREST_INPUT), self.size)
+        """Layered sum-product, from the last call's messages: the bits, and what the checks add to each coded bit."""
+        code, llr = self.code, llr.clip(-SUREST_INPUT, SUREST_INPUT)
+        word = np.bincount(self.sent, llr, self.size)
         word[code.bits : code.systematic * code.lift] = 1e3
-        messages = [np.zeros(reads.shape) for reads in self.rows]
+        for reads, message in zip(self.rows, self.messages, strict=True):
+            word[reads] += message
         for _ in range(iterations):
-            for reads, message in zip(self.rows, messages, strict=True):
+            for reads, message in zip(self.rows, self.messages, strict=True):
                 bits = word[reads] - message
                 others = [np.prod(np.tanh(np.delete(bits, k, axis=0) / 2), axis=0) for k in range(len(bits))]
                 message[:] = 2 * np.arctanh(SUREST_CHECK * np.array(others))
                 word[reads] = bits + message
             if not self.checks(word < 0, self.rows).any():
-                return word[: code.bits] < 0, llr, True
-        return word[: code.bits] < 0, word[self.sent], False
+                break
+        return word[: code.bits] < 0, (word[self.sent] - llr).clip(-15, 15)
 
 
 def places(code):
@@ -76,16 +79,16 @@ def encode(code, data, sequence):
     return bits ^ flips(sequence, code.length)
 
 
-def decode(code, llr, sequence):
-    """The bytes, and the LLRs with what the code adds where it fails."""
-    signs, data = 1 - 2.0 * flips(sequence, code.length), b""
+def decode(code, llr, sequence, iterations=30):
+    """The bytes, and what the code adds to each LLR."""
+    signs, data, added = 1 - 2.0 * flips(sequence, code.length), b"", np.zeros(code.length)
     plain = llr * signs
     for where in places(code):
         bits = plain[where] < 0
         if code.code:
-            bits, plain[where], _ = Ldpc(code.code).decode(plain[where], 30)
+            bits, added[where] = Ldpc(code.code).decode(plain[where], iterations)
         data += np.packbits(bits).tobytes()
-    return data, plain * signs
+    return data, added * signs
 
 
 def payload_code(layout, header):
@@ -112,8 +115,8 @@ def symbols(layout, header, payload):
 
 
 def shape(layout, x):
-    step = layout.profile.samples_per_symbol
-    frame = np.r_[np.zeros(8), layout.chirp, layout.chirp.conj(), otfs.modulate(x, layout.grid), np.zeros(21)]
-    pulse = 0.2 * root_raised_cosine(np.arange(-8 * step, 8 * step + 1) / step, layout.profile.rolloff)
-    samples = np.convolve(np.kron(frame, np.eye(step)[0]), pulse, "same")
+    step, (span, *_, tail) = layout.profile.samples_per_symbol, parts_of(layout.profile)
+    frame = np.r_[np.zeros(span), layout.chirp, layout.chirp.conj(), otfs.modulate(x, layout.grid), np.zeros(tail)]
+    taps = 0.2 * pulse(layout.profile, np.arange(-span * step, span * step + 1) / step)
+    samples = np.convolve(np.kron(frame, np.eye(step)[0]), taps, "same")
     return samples * min(1, 0.95 / abs(samples).max())

@@ -1,4 +1,4 @@
-"""The frame detector and the decoder's retries, on the array API's detectors."""
+"""The frame detector and a round of decoder feedback, on the array API's detectors."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from support.twins import air, estimator, kernels
 def read_header(layout, y, taps, noise_var):
     """LMMSE on a narrow frame: the rows that hear the header, and the L pilot rows before them."""
     grid, span = layout.grid, layout.taps - 1
-    heard = min(layout.header_rows + span + 2, grid.M - grid.cp)
+    heard = min(layout.header_rows + span + 2, grid.M - max(layout.pilot_rows, span))
     narrow = otfs.Grid(heard + span, grid.N, 0)
 
     def narrowed(values):
@@ -26,25 +26,24 @@ def read_header(layout, y, taps, noise_var):
     )
 
 
-def detect(layout, y, taps, noise_var, header, name, iterations):
+def detect(layout, y, taps, noise_var, header, name, iterations, prior=None):
     """The payload's LLRs and estimates."""
     known = np.setdiff1d(np.arange(y.size), layout.payload_index)
     detector = otfs.Detector(name, layout.grid, header.modulation, iterations)
-    result = detector.detect(y, taps, noise_var, known=(known, air.known_symbols(layout, header)[known]))
+    given = np.zeros((y.size, detector.constellation.bits_per_symbol))
+    given[layout.payload_index] = 0 if prior is None else prior.reshape(layout.payload_index.size, -1)
+    result = detector.detect(y, taps, noise_var, known=(known, air.known_symbols(layout, header)[known]), prior=given)
     return result.llr.reshape(y.size, -1)[layout.payload_index].ravel(), result.estimates[layout.payload_index]
 
 
-def receive(layout, slots, refinements):
-    """The payload or None, the retries and the last estimates. It never gives up early."""
-    y, fit = to_delay_doppler(slots[1:].ravel(), layout.grid), estimator.from_pilot(layout, slots)
+def one_round(layout, slots, iterations):
+    """The estimates of LMMSE after a round of feedback from so many iterations of the decoder."""
+    y, fit = to_delay_doppler(estimator.body_of(layout, slots), layout.grid), estimator.from_pilot(layout, slots)
     header = read_header(layout, y, fit.taps, fit.noise + fit.error)
-    for attempt in range(refinements + 1):
-        llr, estimates = detect(layout, y, fit.taps, fit.noise + fit.error, header, "ep-mfic", 20 if attempt else 3)
-        data, posteriors = air.decode(air.payload_code(layout, header), llr, header.sequence)
-        if air.frame_crc(header, data[:-4]) == data[-4:]:
-            return data[: header.length], attempt, estimates
-        means, variances = air.known_symbols(layout, header), np.zeros(y.size)
-        soft = kernels.soft_symbols(otfs.Constellation(header.modulation), posteriors)
-        means[layout.payload_index], variances[layout.payload_index] = soft
-        fit = estimator.refine(layout, slots, means, variances)
-    return None, refinements, estimates
+    llr, _ = detect(layout, y, fit.taps, fit.noise + fit.error, header, "lmmse", 1)
+    _, added = air.decode(air.payload_code(layout, header), llr, header.sequence, iterations)
+    means, variances = air.known_symbols(layout, header), np.zeros(y.size)
+    soft = kernels.soft_symbols(otfs.Constellation(header.modulation), llr + added)
+    means[layout.payload_index], variances[layout.payload_index] = soft
+    fit = estimator.refine(layout, slots, means, variances)
+    return detect(layout, y, fit.taps, fit.noise + fit.error, header, "lmmse", 1, added)[1]

@@ -6,6 +6,7 @@ import numpy as np
 
 from otfsmfic.receive.doppler_basis import DopplerBasis, doppler_bases, slope_leak
 from otfsmfic.waveform.transform import to_time
+from support.twins import short_pilot
 from support.twins.synchroniser import sound
 
 
@@ -26,7 +27,13 @@ class Fit:
         return self.shapes @ self.weights @ self.sequences
 
 
+def body_of(layout, slots):
+    return slots.ravel()[layout.grid.M - (layout.taps - 1) * (layout.version > 1) :][: layout.grid.size]
+
+
 def from_pilot(layout, slots):
+    if layout.version > 1:
+        return Fit(*short_pilot.fit(layout, slots))
     looks, grid = sound(layout, slots), layout.grid
     count, taps = looks.shape
     floor = 1e-5 / taps
@@ -50,7 +57,7 @@ def from_pilot(layout, slots):
 
 
 def refine(layout, slots, means, variances):
-    """Four steps of preconditioned conjugate gradients on the normal equations, from the pilot's answer."""
+    """Two steps of preconditioned conjugate gradients on the normal equations, from the pilot's answer."""
     fit, grid, lags = from_pilot(layout, slots), layout.grid, range(layout.taps)
     echoes = fit.shapes.T @ [np.roll(to_time(means, grid), lag) for lag in lags]
     doubt = variances.reshape(grid.N, grid.M).mean(axis=0)
@@ -62,9 +69,9 @@ def refine(layout, slots, means, variances):
         return (adjoint * (predicted - heard)) @ fit.sequences.T + weights / fit.prior
 
     diagonal = 1 / fit.prior + (adjoint * echoes).real.sum(axis=1, keepdims=True) / grid.N
-    weights, residual = fit.weights, -normal(fit.weights, slots[1:].ravel())
+    weights, residual = fit.weights, -normal(fit.weights, body_of(layout, slots))
     direction, progress = residual / diagonal, np.vdot(residual, residual / diagonal).real
-    for _ in range(4):
+    for _ in range(2):
         response = normal(direction)
         step = progress / np.vdot(direction, response).real
         weights, residual = weights + step * direction, residual - step * response

@@ -6,20 +6,25 @@ from scipy.special import logsumexp, softmax
 from support.frames import time_matrix
 
 
-def denoise(points, r, precision):
-    chances = softmax(-(abs(np.asarray(r)[..., None] - points) ** 2) * np.asarray(precision)[..., None], axis=-1)
+def log_chances(points, llr):
+    """Of each point, up to a constant, from its bits' LLRs (..., bits)."""
+    return -llr @ (np.arange(points.size) >> np.arange(llr.shape[-1])[::-1, None] & 1)
+
+
+def denoise(points, r, precision, logs=0):
+    chances = softmax(logs - abs(np.asarray(r)[..., None] - points) ** 2 * np.asarray(precision)[..., None], axis=-1)
     mean = chances @ points
     return mean, (chances * abs(points - mean[..., None]) ** 2).sum(axis=-1), chances.max(axis=-1)
 
 
-def demap(points, width, r, variance):
-    metric = -(abs(r[:, None] - points) ** 2) / variance[:, None]
+def demap(points, width, r, variance, prior):
+    metric = log_chances(points, prior) - abs(r[:, None] - points) ** 2 / variance[:, None]
     ones = [np.arange(points.size) >> bit & 1 == 1 for bit in reversed(range(width))]
     llr = [logsumexp(metric[:, ~one], axis=1) - logsumexp(metric[:, one], axis=1) for one in ones]
-    return metric.argmax(axis=1), np.transpose(llr).ravel()
+    return metric.argmax(axis=1), (np.transpose(llr) - prior).ravel()
 
 
-def ep_sweeps(y, taps, grid, points, gamma, settings, feedback):
+def ep_sweeps(y, taps, grid, points, gamma, settings, feedback, llr=None):
     """Yields the extrinsic means and variances after each (damping, site limit) in settings.
 
     The ring is unrolled, as in the kernel, and a slot hears only its own rows' new sites within a sweep.
@@ -29,6 +34,11 @@ def ep_sweeps(y, taps, grid, points, gamma, settings, feedback):
     H = time_matrix(np.tile(taps, copies))
     y_T = np.tile(np.fft.ifft(y.reshape(N, M), axis=0, norm="ortho").ravel(), copies)
     p, pi = np.ones(M), np.zeros((N, M), complex)
+    logs = np.zeros((N, M, 1)) if llr is None else log_chances(points, llr.reshape(N, M, -1))
+    if llr is not None:
+        mu, eta, _ = denoise(points, 0, 0, logs)
+        p = np.clip(1 / eta.mean(axis=0), 1, 1 + 10 / gamma)
+        pi = p * np.fft.ifft(mu, axis=0, norm="ortho")
     for damping, limit in settings:
         prior = np.linalg.inv(H.conj().T @ H / gamma + np.diag(np.tile(p, N * copies)))
         mean = prior @ (H.conj().T @ y_T / gamma + np.tile(pi.ravel(), copies))
@@ -40,7 +50,7 @@ def ep_sweeps(y, taps, grid, points, gamma, settings, feedback):
             rho = 1 / c.mean() - p[m]
             r = np.fft.fft((u[:, m] / c.mean() - pi[:, m]) / rho, norm="ortho")
             for attempt in range(3):
-                mu, eta, _ = denoise(points, r, rho)
+                mu, eta, _ = denoise(points, r, rho, logs[:, m])
                 misfit = np.mean(abs(r - mu) ** 2 + eta)
                 if attempt == 2 or misfit * rho < 2:
                     break
@@ -61,10 +71,14 @@ def ep_sweeps(y, taps, grid, points, gamma, settings, feedback):
 class Edges:
     """Equations (10) to (15) of the letter, with every edge's message kept and every sum taken afresh."""
 
-    def __init__(self, H, y, gamma, points):
+    def __init__(self, H, y, gamma, points, llr=None):
         self.H, self.y, self.gamma, self.points = H, y, gamma, points
         self.mu, self.eta = np.zeros(H.shape, complex), np.ones(H.shape)
         self.mean, self.r, self.precision = (np.zeros(H.shape[1], kind) for kind in (complex, complex, float))
+        self.logs = np.zeros(H.shape[1]) if llr is None else log_chances(points, llr)
+        if llr is not None:
+            self.mean, self.eta[:], _ = denoise(points, 0, 0, self.logs)
+            self.mu[:] = self.mean
 
     def sweep(self, feedback, backward=False, damping=1.0, exact=False):
         mu, eta = (self.mu, self.eta) if feedback else (self.mu.copy(), self.eta.copy())
@@ -76,7 +90,7 @@ class Edges:
     def _amp(self, c, h, residual, spread, damping):
         s, self.precision[c] = residual / spread, np.sum(abs(h) ** 2 / spread)
         self.r[c] = self.mean[c] + np.vdot(h, s) / self.precision[c]
-        mean, variance, _ = denoise(self.points, self.r[c], self.precision[c])
+        mean, variance, _ = denoise(self.points, self.r[c], self.precision[c], self.logs[c])
         self._store(c, mean - variance * h.conj() * s, variance, abs(mean - self.mean[c]), damping)
         self.mean[c] += damping * (mean - self.mean[c])
 
@@ -85,7 +99,7 @@ class Edges:
         information, precision = h.conj() * (residual + h * self.mu[:, c]) * nu, abs(h) ** 2 * nu
         self.r[c], self.precision[c] = information.sum() / precision.sum(), precision.sum()
         others = precision.sum() - precision
-        mean, variance, _ = denoise(self.points, (information.sum() - information) / others, others)
+        mean, variance, _ = denoise(self.points, (information.sum() - information) / others, others, self.logs[c])
         self._store(c, mean, variance, abs(mean - self.mu[:, c]), damping)
 
     def _store(self, c, mean, variance, step, damping):

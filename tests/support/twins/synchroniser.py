@@ -4,8 +4,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from otfsmfic.receive.synchroniser import MAX_OFFSET, matched_filters
+from support.twins import short_pilot
 
-THRESHOLD, EACH_CHIRP, HALF_SPAN, PHASES = 17, 6, 8, 32
+THRESHOLD, EACH_CHIRP, PHASES = 17, 6, 32
 
 
 def downconvert(samples, cycles, filters, step):
@@ -45,15 +46,30 @@ def search(layout, samples):
         shift = np.correlate(other, own).argmax()
         centre = np.average(np.arange(at - echo, at + echo + 1), weights=np.sqrt(own * other[shift : shift + own.size]))
         apart = shift - reach
-        yield score, HALF_SPAN * step + centre + apart / 2, apart / (2 * length * step), bool(inverted)
+        yield score, layout.pulse_half_span * step + centre + apart / 2, apart / (2 * length * step), bool(inverted)
+
+
+def place_guarded(layout, looks_at):
+    """The shift of the taps from the sighting, the pilot's turn a slot, and the taps' centroid."""
+    taps, centre = layout.taps, (layout.taps - 1) // 2
+    shifts = np.arange(centre - taps + 1, centre + 1)
+    off_centre = ((np.arange(taps) - shifts[:, None]) % taps - (taps - 1) / 2) ** 4
+    shift = shifts[(off_centre @ (abs(looks_at(-centre)) ** 2).sum(axis=0)).argmin()] - centre
+    looks = looks_at(shift)
+    strength, turn = (abs(looks) ** 2).sum(axis=0), np.vdot(looks[:-1], looks[1:])
+    if abs(turn) <= min(0.6, 3.6 / np.sqrt(taps * layout.grid.N)) * strength.sum():
+        return None
+    return shift, np.angle(turn), np.average(np.arange(taps), weights=strength), 0
 
 
 def align(layout, stream, position, rough, inverted):
     """The slots, the position, the offset, the power and the inversion, or None if there is no pilot."""
     profile, taps, lead = layout.profile, layout.taps, layout.taps + 2
     step, M, end = profile.samples_per_symbol, profile.M, 2 * layout.chirp.size + layout.grid.frame_length
-    first = round(position) - (lead + HALF_SPAN) * step
-    samples = stream[first : round(position) + (end + HALF_SPAN + 4) * step].astype(complex)
+    trail = 0 if layout.version == 1 else taps - 1  # samples of the frame after its body
+    past = max(trail - (taps - 1) // 2 + 4, 8) + 1 if trail else 4
+    first = round(position) - (lead + layout.pulse_half_span) * step
+    samples = stream[first : round(position) + (end + layout.pulse_half_span + past) * step].astype(complex)
     samples = (samples - samples.mean()).conj() if inverted else samples - samples.mean()
 
     def filtered(offset, timings):
@@ -61,37 +77,38 @@ def align(layout, stream, position, rough, inverted):
         return downconvert(samples, offset / step, matched_filters(profile, delays) / step, step)
 
     def slots_of(symbols, start):
-        return symbols[start + end - layout.grid.size - M : start + end].reshape(-1, M) / np.sqrt(power)
+        return symbols[start + trail :][end - layout.grid.size - M : end].reshape(-1, M) / np.sqrt(power)
 
     phases = filtered(rough, [0, 1 / 3, 2 / 3])
     power = np.mean(abs(phases) ** 2)
     timing = np.angle((abs(phases) ** 2).sum(axis=1) @ np.exp(2j * np.pi * np.arange(3) / 3)) / (2 * np.pi)
     timing = (timing + 1 / 6) % 1 - 1 / 6
-    symbols, centre = phases[round(3 * timing)], (taps - 1) // 2
+    symbols = phases[round(3 * timing)]
 
-    shifts = np.arange(centre - taps + 1, centre + 1)
-    off_centre = ((np.arange(taps) - shifts[:, None]) % taps - (taps - 1) / 2) ** 4
-    start = lead - centre
-    start += shifts[(off_centre @ (abs(sound(layout, slots_of(symbols, start))) ** 2).sum(axis=0)).argmin()]
-    looks = sound(layout, slots_of(symbols, start))
-    strength, turn = (abs(looks) ** 2).sum(axis=0), np.vdot(looks[:-1], looks[1:])
-    if abs(turn) <= min(0.6, 3.6 / np.sqrt(taps * profile.N)) * strength.sum():
+    if layout.version == 1:
+        placed = place_guarded(layout, lambda shift: sound(layout, slots_of(symbols, lead + shift)))
+    else:
+        placed = short_pilot.place(layout, symbols / np.sqrt(power), lead + end - layout.grid.size - layout.pilot_rows)
+    if placed is None:
         return None
+    shift, turn, centroid, evidence = placed
+    start = lead + shift
 
-    preamble, rests = np.r_[layout.chirp, layout.chirp.conj()], (np.angle(turn) / (2 * np.pi) + np.arange(-2, 3)) / M
+    preamble, rests = np.r_[layout.chirp, layout.chirp.conj()], (turn / (2 * np.pi) + np.arange(-2, 3)) / M
     turned = preamble.conj() * np.exp(-2j * np.pi * rests[:, None, None] * np.arange(preamble.size))
     heard = sliding_window_view(symbols, preamble.size)[: 2 * lead - 2] * turned
-    offset = rough + rests[abs(heard.reshape(5, 2 * lead - 2, 2, -1).sum(axis=3)).prod(axis=2).sum(axis=1).argmax()]
+    scores = abs(heard.reshape(5, 2 * lead - 2, 2, -1).sum(axis=3)).prod(axis=2).sum(axis=1) / power
+    offset = rough + rests[(scores + evidence * layout.chirp.size / 2).argmax()]
 
     whole, phase = divmod(round(timing * step * PHASES), step * PHASES)
     slots = slots_of(filtered(offset, [phase / (step * PHASES)])[0], start + whole)
     tone = np.exp(-2j * np.pi * offset * np.arange(slots.size)).reshape(slots.shape)
-    seen, probe = (layout.quiet.T @ (values[:, -taps:] * layout.unturn[:, None]) for values in (slots, tone))
+    clean = slice(-taps, None) if not trail else slice(trail // 2 - trail - layout.pilot_rows, trail // 2 - trail)
+    seen, probe = (layout.quiet.T @ (values[:, clean] * layout.unturn[:, None]) for values in (slots, tone))
     overlap, tone_energy = np.vdot(probe, seen), np.vdot(probe, probe).real
     noise = (np.vdot(seen, seen).real - abs(overlap) ** 2 / tone_energy) / seen.size
     slots -= overlap / (tone_energy + noise * slots.size) * tone
-    centroid = np.average(np.arange(taps), weights=strength)
-    return slots, first + (HALF_SPAN + start + timing + centroid) * step, offset, power, inverted
+    return slots, first + (layout.pulse_half_span + start + timing + centroid) * step, offset, power, inverted
 
 
 def synchronise(layout, samples):

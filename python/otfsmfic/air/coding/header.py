@@ -7,7 +7,7 @@ from typing import Any
 
 from otfsmfic import _native
 
-AIR_FORMAT_VERSION = 1
+NEWEST_AIR_FORMAT = 2
 HEADER_BYTES = 8
 SEQUENCE_MODULUS = 1 << 20
 # A header holds the index into each of these, so they may only grow at the end.
@@ -19,9 +19,13 @@ CODE_RATES = {
     "2/3": Fraction(2, 3),
     "3/4": Fraction(3, 4),
     "5/6": Fraction(5, 6),
+    "9/20": Fraction(9, 20),
+    "3/5": Fraction(3, 5),
+    "27/40": Fraction(27, 40),
 }
+RATES_OF_FORMAT_2 = ("9/20", "3/5", "27/40")
 _RATE_NAMES = tuple(CODE_RATES)
-_WIDTHS = (3, 3, 3, 1, 1, 1, 16, 20)
+_WIDTHS = {1: (3, 3, 3, 1, 1, 1, 16, 20), 2: (3, 3, 5, 0, 0, 1, 16, 20)}
 
 
 class OtherVersionError(ValueError):
@@ -32,24 +36,25 @@ class OtherVersionError(ValueError):
 class Header:
     modulation: str
     code_rate: str
-    first: bool  # the frame starts a packet
+    first: bool  # in air format 1: the frame starts a packet
     last: bool  # and ends one
     test_pattern: bool
     length: int  # payload bytes in use
     sequence: int
+    version: int = 1  # of the air format
 
     def pack(self) -> bytes:
-        codes = (AIR_FORMAT_VERSION, MODULATIONS.index(self.modulation), _RATE_NAMES.index(self.code_rate))
+        codes = (self.version, MODULATIONS.index(self.modulation), _RATE_NAMES.index(self.code_rate))
         fields = (*codes, self.first, self.last, self.test_pattern, self.length, self.sequence)
         word = 0
-        for value, width in zip(fields, _WIDTHS, strict=True):
-            word = word << width | value
+        for value, width in zip(fields, _WIDTHS[min(self.version, NEWEST_AIR_FORMAT)], strict=True):
+            word = word << width | value if width else word
         body = word.to_bytes(6, "big")
         return body + binascii.crc_hqx(body, 0xFFFF).to_bytes(2, "big")
 
     @staticmethod
     def unpack(data: bytes) -> "Header":
-        """Raises ``ValueError`` for anything but an intact header of this version."""
+        """Raises ``ValueError`` for anything but an intact header of a known version."""
         other_version, fields = _native.kernels.read_header(data)
         if other_version:
             raise OtherVersionError("the header is of another air format")

@@ -25,19 +25,20 @@ def base_graph_for(bits: int, rate: float) -> int:
 class LdpcCode:
     """Carries ``bits`` in ``length`` coded bits, read from the circular buffer at redundancy version 0.
 
+    The standard leaves ``punctured`` = 2 columns unsent.
     It describes the code to lib/kernels/ldpc.h, which encodes and decodes.
     """
 
-    def __init__(self, bits: int, length: int, base_graph: int) -> None:
+    def __init__(self, bits: int, length: int, base_graph: int, punctured: int = 2) -> None:
         if not 0 < bits <= min(MAX_BITS[base_graph], length):
             raise ValueError(f"base graph {base_graph} cannot carry {bits} bits in {length}")
-        self.bits, self.length = bits, length
+        self.bits, self.length, self.punctured = bits, length, punctured
         self.systematic = 22 if base_graph == 1 else 10
         used = 22 if base_graph == 1 else 10 if bits > 640 else 9 if bits > 560 else 8 if bits > 192 else 6
         self.lift, lift_set = next(entry for entry in _LIFTS if entry[0] * used >= bits)
 
         # A check whose own parity bit is never sent says nothing, so it is left out.
-        graph, parity_sent = _base_graph(base_graph), length - max(bits - 2 * self.lift, 0)
+        graph, parity_sent = _base_graph(base_graph), length - max(bits - punctured * self.lift, 0)
         graph = graph[graph[:, 0] < max(_CORE_ROWS, -(-parity_sent // self.lift))]
         self.row_start = np.searchsorted(graph[:, 0], np.arange(graph[-1, 0] + 2))
         self.column, self.shift = graph[:, 1], graph[:, 2 + lift_set] % self.lift

@@ -32,7 +32,10 @@ class MessagePassing:
         model = self._model = shared_model(self._kind, setup.grid, frame.taps * scale, unknown)
         observed = model.observe(frame.without_known(setup.grid) * scale)
         noise = max(frame.noise_var / frame.gain, NOISE_FLOOR)
-        beliefs = self._schedule(lambda: Messages(model, observed, noise, setup.constellation, self._rule), setup)
+        prior = None if frame.prior is None else frame.prior[unknown]
+        beliefs = self._schedule(
+            lambda: Messages(model, observed, noise, setup.constellation, self._rule, prior), setup
+        )
 
         best, trace = None, []
         for iteration in range(1, setup.iterations + 1):  # noqa: B007

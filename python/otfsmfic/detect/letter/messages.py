@@ -1,12 +1,14 @@
 """One detector's messages on a factor graph, and the sweep that renews them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from otfsmfic import _native
 from otfsmfic.detect.letter.models import Model
 from otfsmfic.waveform.constellation import Constellation
+
+_DEAF = 1e12  # a sweep with this much noise learns nothing, and so sets each message to its symbol's prior
 
 
 @dataclass(frozen=True)
@@ -19,14 +21,20 @@ class Rule:
 
 
 class Messages:
-    """Starts from edge means of 0, variances of 1 and a uniform prior.
+    """Starts from edge means of 0 and variances of 1, or from what ``bit_prior``, LLRs ``(columns, bits)``, gives.
 
     ``prior`` and ``extrinsic`` are Gaussian likelihoods ``(3, columns)``: the real and imaginary parts
     of mean times precision, then the precision. Adding two of them multiplies the likelihoods.
     """
 
     def __init__(
-        self, model: Model, observed: np.ndarray, noise_var: float, alphabet: Constellation, rule: Rule
+        self,
+        model: Model,
+        observed: np.ndarray,
+        noise_var: float,
+        alphabet: Constellation,
+        rule: Rule,
+        bit_prior: np.ndarray | None = None,
     ) -> None:
         self._model, self._noise_var, self._alphabet, self._rule = model, noise_var, alphabet, rule
         columns, _, height = model.entries.shape
@@ -39,12 +47,18 @@ class Messages:
         self.prior, self.extrinsic = self._symbols[0:3], self._symbols[3:6]
         self.variance, self.confidence = self._symbols[8], self._symbols[9]
         self.variance[:] = 1
+        self.bit_prior = bit_prior
+        if bit_prior is not None:
+            self._sweep(False, _DEAF, replace(rule, damping=1.0))
 
     def sweep(self, backward: bool) -> None:
-        model, rule = self._model, self._rule
+        self._sweep(backward, self._noise_var, self._rule)
+
+    def _sweep(self, backward: bool, noise_var: float, rule: Rule) -> None:
+        model = self._model
         kernel = _native.kernels.gmp_sweep if rule.exact_extrinsic else _native.kernels.amp_sweep
-        graph = (model.entries, model.first, self._noise_var, *self._alphabet._alphabet)
-        kernel(*graph, rule.feedback, backward, rule.damping, self._factors, self._symbols, self._edges)
+        graph = (model.entries, model.first, noise_var, *self._alphabet._alphabet)
+        kernel(*graph, rule.feedback, backward, rule.damping, self._factors, self._symbols, self._edges, self.bit_prior)
         np.nan_to_num(self.extrinsic, copy=False, posinf=1e18, neginf=-1e18)  # a diverged run stays finite
 
     @property

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from otfsmfic.detect.engine import SURE, Belief, Setup
+from otfsmfic.detect.engine import SURE, Belief, Setup, label_priors
 from otfsmfic.detect.letter.messages import Messages
 
 Schedule = Callable[[Callable[[], Messages], Setup], Iterator[Belief]]
@@ -52,7 +52,8 @@ def forward_weight(forward: np.ndarray, backward: np.ndarray) -> np.ndarray:
 def weighted(start: Callable[[], Messages], setup: Setup) -> Iterator[Belief]:
     """Section IV-B. Both directions take the weighted extrinsic as their next prior."""
     forward, backward = start(), start()
-    points = setup.constellation.points
+    points, prior = setup.constellation.points, forward.bit_prior
+    chances = 1 if prior is None else np.exp(label_priors(prior, setup.constellation)).T
     while True:
         forward.sweep(backward=False)
         backward.sweep(backward=True)
@@ -60,4 +61,5 @@ def weighted(start: Callable[[], Messages], setup: Setup) -> Iterator[Belief]:
         ahead, behind = forward.posterior, backward.posterior
         fused = weight * _probabilities(ahead, points) + (1 - weight) * _probabilities(behind, points)
         forward.prior[:] = backward.prior[:] = weight * forward.extrinsic + (1 - weight) * backward.extrinsic
-        yield _belief(weight * ahead + (1 - weight) * behind, fused.max(axis=0), fused.T)
+        posterior = fused * chances
+        yield _belief(weight * ahead + (1 - weight) * behind, posterior.max(axis=0) / posterior.sum(axis=0), fused.T)
