@@ -61,4 +61,4 @@ def test_a_device_is_received_live_unless_told_otherwise(flags, live, cli, monke
     monkeypatch.setattr(pipeline, "Pacer", lambda rate: pacers.append(rate) or pacer(rate))
     with socket.create_server(("127.0.0.1", 0)) as silent:
         assert cli("rx", "--device", f"zmq:tcp://127.0.0.1:{silent.getsockname()[1]}", "--timeout", 0, *flags)[0] == 1
-    assert pacers == [1.92e6] * live
+    assert pacers == [1.92e6, 2.4e6] * live

@@ -164,3 +164,13 @@ def test_a_detector_that_prints_cannot_spoil_the_output(sent):
     )
     result = run_command("rx", "air.cf32", "-o", "-", "--detector", "chatty.py:Chatty")
     assert result.stdout == DATA and b"hello" in result.stderr and b"bye" in result.stderr
+
+
+@pytest.mark.parametrize("name", ["a.cf32", "a.wav", "a_1920ksps.cs16"])
+def test_rx_finds_the_profile_after_a_silence(name, cli, sent):
+    cli("tx", "file", "-o", name, "--profile", "mobile-3", *["--sample-rate", "1.92M"] * ("1920" in name))
+    if name != "a.wav":
+        Path(name).write_bytes(bytes(4_000_000) + Path(name).read_bytes())
+    status, output, said = cli("rx", name, "-o", "copy", "--json")
+    assert status == 0 and Path("copy").read_bytes() == DATA and "The profile is mobile-3." in said
+    assert json.loads(output)["profile"]["code_rate"] == "27/40" and cli("rx", name, "--profile", "default")[0] == 1

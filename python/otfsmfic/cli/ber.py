@@ -22,7 +22,7 @@ _SETTINGS: dict[str, tuple[type, str]] = {
     "carrier_hz": (float, "(default: 4e9)"),
     "spacing_hz": (float, "of the subcarriers (default: 15e3)"),
     "delay_spread_ns": (float, "of the TDL channels (default: 300)"),
-    "profile": (str, "run the coded modem with an estimated channel: default, robust, fast or a TOML file"),
+    "profile": (str, "run the coded modem with an estimated channel: a profile's name or TOML file"),
 }
 _SWEEPS = ("detector", "snr", "speed", "iterations")
 

@@ -23,6 +23,7 @@ _PACKAGES = {
     "scipy": "sudo apt install python3-scipy",
     "matplotlib": "for plots: sudo apt install python3-matplotlib",
     "sigmf": "for SigMF recordings: pip install sigmf (outside a venv, add --user --break-system-packages)",
+    "raptorq": "for --redundancy: pip install raptorq (outside a venv, add --user --break-system-packages)",
 }
 _HEADROOM = 1.25  # for the radio's driver, and for retries
 _VENV = "make the venv with GNU Radio's interpreter: /usr/bin/python3 -m venv --system-site-packages DIR"
@@ -39,7 +40,7 @@ def processor() -> str:
 def _packages() -> Iterator[Finding]:
     for name, fix in _PACKAGES.items():
         try:
-            yield name, importlib.import_module(name).__version__, ""
+            yield name, getattr(importlib.import_module(name), "__version__", "installed"), ""
         except (ImportError, ValueError) as error:
             yield name, str(error), fix
 

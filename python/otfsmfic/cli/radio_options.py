@@ -32,8 +32,9 @@ def output_name(text: str) -> str:
     return "-" if text in standard_output.NAMES else text
 
 
-def add_radio_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--profile", default="default", help="default, robust, fast or a TOML file")
+def add_radio_arguments(parser: argparse.ArgumentParser, profile: str | None) -> None:
+    names = f"{', '.join(otfs.PROFILES)} or a TOML file (default: {profile or 'whichever built-in one is heard'})"
+    parser.add_argument("--profile", default=profile, help=names)
     parser.add_argument("--format", help=f"{', '.join(FORMATS)} or any ending (default: by the name; cf32 in a pipe)")
     parser.add_argument(
         "--sample-rate", type=hertz, metavar="HZ", help="of the recording or the radio, if not the profile's, as in 4M"

@@ -6,12 +6,12 @@ import math
 import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
-import numpy as np
 import threadpoolctl
 
 import otfsmfic as otfs
@@ -27,16 +27,14 @@ from otfsmfic.cli.radio_options import (
     warn_unused,
 )
 from otfsmfic.cli.rx_input import open_input
+from otfsmfic.cli.rx_listener import ITERATIONS, Listener, built_in_name, make_receiver, other_listeners
 from otfsmfic.cli.rx_output import FileOutput, check_writable
 from otfsmfic.cli.rx_report import Report
 from otfsmfic.detect.detector import detector_name
 from otfsmfic.files import sigmf_files
 from otfsmfic.files.recordings import format_of, sigmf_path
-from otfsmfic.files.resample import rate_ratio, resampled, shifted
-from otfsmfic.receive.pipeline import Pipeline
 
 NOT_WHOLE = 1
-_REFINEMENTS, _ITERATIONS = 2, 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--annotate", action="store_true", help="mark the frames in the recording's .sigmf-meta")
     parser.add_argument("--detector", default="ep-mfic", help=f"{', '.join(otfs.DETECTORS)}, or FILE.py:Class")
-    parser.add_argument("--iterations", type=int, help=f"the most that the detector may take ({_ITERATIONS})")
+    parser.add_argument("--iterations", type=int, help=f"the most that the detector may take ({ITERATIONS})")
     parser.add_argument("--threads", type=int, help="that decode frames (default: one for each core)")
     parser.add_argument(
         "--live",
@@ -59,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--timeout", type=float, metavar="SECONDS", help="give up after this long with no good frame")
     parser.add_argument("--centre", "--center", type=hertz, metavar="HZ", help="of the recording, if it does not say")
-    add_radio_arguments(parser)
+    add_radio_arguments(parser, None)
 
 
 def _check(options: argparse.Namespace) -> None:
@@ -86,56 +84,73 @@ def _mark(frame: otfs.FrameReport, profile: otfs.Profile, ratio: Fraction) -> tu
     return round(frame.start * ratio), round(profile.frame_samples * ratio), label, comment
 
 
+class _Reception:
+    """Takes the frames of each listener, until one reads a header and so becomes the only one."""
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        self._options, self.heard_at = options, time.monotonic()
+        self.listeners: list[Listener] = []
+        self._is_named = options.profile is not None
+        self.marks: list[tuple[int, int, str, str]] = []
+
+    @property
+    def report(self) -> Report:
+        """Of the listener that came closest. A few bad headers may be chance."""
+        return max(self.listeners, key=lambda listener: listener.receiver.counters.bad_headers // 3).report
+
+    def take(self, frames_of: Callable[[Listener], Iterator[otfs.FrameReport]]) -> None:
+        for listener in self.listeners:
+            for frame in frames_of(listener) if listener in self.listeners else ():
+                if frame.sequence is not None:
+                    self._take(listener, frame)
+
+    def _take(self, listener: Listener, frame: otfs.FrameReport) -> None:
+        self.listeners, profile = [listener], listener.receiver.profile
+        if not self._is_named:
+            self._is_named = True
+            listener.report.found(built_in_name(profile, frame))
+        self.heard_at = time.monotonic() if frame.crc_ok else self.heard_at
+        for packet in frame.packets:
+            listener.report.file.add(packet)
+        if self._options.annotate:
+            self.marks.append(_mark(frame, profile, listener.ratio))
+
+
 def run(options: argparse.Namespace) -> int:
     _check(options)
-    profile, live = otfs.Profile.load(options.profile), bool(options.device) if options.live is None else options.live
-    iterations = _ITERATIONS if options.iterations is None else options.iterations
-    receiver = Pipeline(profile, options.detector, iterations, _REFINEMENTS, options.threads, live)
+    receiver = make_receiver(options, otfs.Profile.load("default" if options.profile is None else options.profile))
     patience = math.inf if options.timeout is None else real(options.timeout, "--timeout", low=0)
-    marks = []
     with ExitStack() as stack, StatusLine(options.quiet) as status, threadpoolctl.threadpool_limits(1):
-        heard_at = time.monotonic()
+        reception = _Reception(options)
 
         def out_of_patience() -> bool:
-            return time.monotonic() - heard_at > patience
+            return time.monotonic() - reception.heard_at > patience
 
         output = FileOutput(options.output, options.stdout.buffer, stack)
-        recording, rate, offset = open_input(options, profile, out_of_patience, stack)
-        report, file = Report(profile, receiver.counters, output.assembler, rate, offset), output.assembler
-        ratio = rate_ratio(profile, rate)
-        heard_at = time.monotonic() if options.device else heard_at  # a radio takes seconds to open
-
-        def while_wanted() -> Iterator[np.ndarray]:
-            for chunk in recording.chunks:
-                report.add_samples(chunk)
-                yield chunk
-                if (options.device and file.whole) or out_of_patience():
-                    return
-
-        def take(frames: Iterator[otfs.FrameReport]) -> None:
-            nonlocal heard_at
-            for frame in frames:
-                report.add_frame(frame)
-                heard_at = time.monotonic() if frame.crc_ok else heard_at
-                if frame.packet is not None:
-                    file.add(frame.packet)
-                if options.annotate and frame.sequence is not None:
-                    marks.append(_mark(frame, profile, ratio))
-
+        source, file = open_input(options, receiver.profile, out_of_patience, stack), output.assembler
+        reception.listeners = [Listener(receiver, source, file)]
+        if options.profile is None:
+            reception.listeners += other_listeners(options, source, file)
+        if options.device:  # a radio takes seconds to open
+            reception.heard_at = time.monotonic()
         try:
-            for samples in resampled(shifted(while_wanted(), -offset / rate), 1 / ratio):
-                take(receiver.receive(samples, more=recording.ready()))
-                status.update(report.status)
+            for chunk in source.recording.chunks:
+                reception.take(partial(Listener.hear, chunk=chunk, more=source.recording.ready()))
+                status.update(reception.report.status)
+                if (options.device and file.whole) or out_of_patience():
+                    break
         except KeyboardInterrupt:
             options.annotate = False  # half the marks must not replace a whole set
         except ValueError as error:  # a damaged recording: report what came before
             warnings.warn(str(error), RuntimeWarning, stacklevel=1)
-        report.gave_up_after = patience if out_of_patience() else None
-        take(receiver.finish())
+        gave_up_after = patience if out_of_patience() else None
+        reception.take(Listener.finish)
         output.finish()
+    report = reception.report
+    report.gave_up_after = gave_up_after
     if options.annotate:
-        sigmf_files.annotate(sigmf_path(options.recording), marks)
-    return _conclude(options, report, bool(receiver.counters.pattern_frames) if options.test_pattern else file.whole)
+        sigmf_files.annotate(sigmf_path(options.recording), reception.marks)
+    return _conclude(options, report, bool(report.counters.pattern_frames) if options.test_pattern else file.whole)
 
 
 def _conclude(options: argparse.Namespace, report: Report, success: bool) -> int:

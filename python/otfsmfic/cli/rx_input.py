@@ -14,7 +14,7 @@ from otfsmfic.files.resample import rate_ratio
 
 class Input(NamedTuple):
     recording: Recording
-    sample_rate: float
+    sample_rate: float | None  # None stands for the profile's own
     offset: float  # of the signal from the stream's centre, in Hz
 
 
@@ -43,7 +43,7 @@ def _open_device(options: argparse.Namespace, profile: otfs.Profile, stack: Exit
         warn_unused(options, "with a radio", "centre")
     offset = device.stream_offset if has_radio(options) else _offset(options, ())
     checked_offset(offset, profile, rate)
-    return Input(stack.enter_context(listening(device)), rate, offset)
+    return Input(stack.enter_context(listening(device)), rate if has_radio(options) else options.sample_rate, offset)
 
 
 def open_input(
@@ -52,12 +52,9 @@ def open_input(
     if options.device:
         return _open_device(options, profile, stack)
     recording = stack.enter_context(read_recording(options.recording, options.format, give_up))
-    rate = next(each for each in (options.sample_rate, recording.sample_rate, profile.sample_rate) if each is not None)
+    rate = recording.sample_rate if options.sample_rate is None else options.sample_rate
     overridden = {"rate": options.sample_rate, "centre": options.centre}
     taken = [text for key, text in recording.from_name.items() if overridden.get(key) is None]
     if taken and not options.quiet:
         print(f"From the name: {', '.join(taken)}.", file=sys.stderr)
-    rate_ratio(profile, rate)
-    offset = _offset(options, recording.centres)
-    checked_offset(offset, profile, rate)
-    return Input(recording, rate, offset)
+    return Input(recording, rate, _offset(options, recording.centres))

@@ -48,6 +48,7 @@ class FileOutput:
                 self._stream.close()
 
     def finish(self) -> None:
+        self.assembler.finish()
         if self.assembler.size == 0:
             self._write(0, b"")
         elif self._stream and self.assembler.size and not self._in_order:

@@ -27,16 +27,22 @@ class Report:
         self, profile: otfs.Profile, counters: otfs.Counters, file: FileAssembler, sample_rate: float, offset: float
     ) -> None:
         """``sample_rate`` is that of the input, in which the signal is sought at ``offset`` Hz."""
-        self._profile, self._counters, self.file = profile, counters, file
+        self._profile, self.counters, self.file = profile, counters, file
         self._sample_rate, self._offset, self._survey = sample_rate, offset, Survey(sample_rate)
         self._sums, self._frames, self._failed = np.zeros(len(_AVERAGED)), 0, 0
         self._clock_ppm, self._inverted, self._peak, self._clipped = math.nan, False, 0.0, False
         self._strongest_tone = (-math.inf, 0.0)
         self._image_db = self._leak_db = math.nan
+        self._found: list[str] = []
         self.gave_up_after: float | None = None  # seconds
 
+    def found(self, name: str | None) -> None:
+        """The built-in profile that was heard, when none was given."""
+        if name:
+            self._profile, self._found = otfs.Profile.load(name), [f"The profile is {name}."]
+
     def add_samples(self, samples: np.ndarray) -> None:
-        if not self._counters.frames_good and samples.size:
+        if not self.counters.frames_good and samples.size:
             sizes = abs(samples.view(np.float32))
             peak = float(np.fmax.reduce(sizes, initial=0))
             self._peak = max(self._peak, peak)
@@ -44,7 +50,7 @@ class Report:
             self._survey.add(samples)
 
     def add_frame(self, frame: otfs.FrameReport) -> None:
-        is_cut = frame.start + self._profile.frame_samples > self._counters.samples
+        is_cut = frame.start + self._profile.frame_samples > self.counters.samples
         self._failed += not (frame.crc_ok or is_cut)
         if frame.sequence is not None:
             self._sums += [getattr(frame, key) for key in _AVERAGED]
@@ -62,7 +68,7 @@ class Report:
             "version": STATISTICS_VERSION,
             "software": otfs.__version__,
             "profile": vars(self._profile),
-            "counters": self._counters.figures(),
+            "counters": self.counters.figures(),
             "means": dict(zip(_AVERAGED, self._sums / self._frames, strict=True)) if self._frames else {},
             "clock_offset_ppm": None if math.isnan(self._clock_ppm) else self._clock_ppm,
             "inverted": self._inverted,
@@ -70,7 +76,7 @@ class Report:
         }
 
     def status(self) -> str:
-        counters, file = self._counters, self.file
+        counters, file = self.counters, self.file
         parts = [f"{counters.samples / self._profile.sample_rate:.1f} s", f"{counters.frames_good} frames good"]
         parts += [f"{counters.frames_lost} lost"] + [f"SNR {self._sums[0] / max(self._frames, 1):.1f} dB"] * bool(
             self._frames
@@ -84,7 +90,7 @@ class Report:
         return ", ".join(parts)
 
     def _removals(self) -> list[str]:
-        counters, (level, hz) = self._counters, self._strongest_tone
+        counters, (level, hz) = self.counters, self._strongest_tone
         kinds = [
             (counters.frames_with_tones, f"tones (up to {level:+.0f} dB, at {hz / 1e3:+.0f} kHz)"),
             (counters.frames_with_impulses, "impulses"),
@@ -97,20 +103,20 @@ class Report:
 
     def notes(self) -> list[str]:
         notes = ["The spectrum was inverted (I and Q swapped), and was put right."] * self._inverted + self._removals()
-        if self._counters.senders > 1:
-            notes.append(f"{self._counters.senders} senders were heard, or one that started again.")
-        if self._counters.bad_samples:
-            notes.append(f"{self._counters.bad_samples} samples were not finite or were absurdly large.")
+        if self.counters.senders > 1:
+            notes.append(f"{self.counters.senders} senders were heard, or one that started again.")
+        if self.counters.bad_samples:
+            notes.append(f"{self.counters.bad_samples} samples were not finite or were absurdly large.")
         if self.file.ignored:
             notes.append(f"{self.file.ignored} packets were not part of the first file heard, and were ignored.")
-        return notes
+        return self._found + notes
 
     def failure(self, wanted_pattern: bool) -> str:
         waited = "" if self.gave_up_after is None else f"No good frame came for {self.gave_up_after:g} s. "
         return waited + self._failure(wanted_pattern)
 
     def _failure(self, wanted_pattern: bool) -> str:
-        counters = self._counters
+        counters = self.counters
         if wanted_pattern and self._frames:
             return "These frames are not the test pattern. Leave out --test-pattern to receive a file."
         if self.file.started:
@@ -132,20 +138,20 @@ class Report:
 
     def _loss(self) -> str:
         """Why some frames of a transmission are missing."""
-        counters = self._counters
+        counters = self.counters
         if counters.frames_shed:
             return "Frames came faster than this computer decodes them. See 'gr-otfsmfic doctor', or record them."
         if self._failed and self._clipped:
             return "The signal is clipped: lower the gain."
         if self._failed:
             signal = f"The signal is weak or distorted (SNR {self._sums[0] / self._frames:.1f} dB), or has gaps"
-            return f"{self._failed} frames failed. {signal}: send with --profile robust, or with --repeat."
+            return f"{self._failed} frames failed. {signal}: send with a slower --profile, or with --redundancy."
         if counters.frames_lost > self._frames - counters.frames_good:
             return "The frames that came were clean, but the samples have gaps, as after an overflow."
         return "The frames that came were clean, but the samples began too late or ended too early."
 
     def _causes(self) -> list[str]:
-        counters, profile = self._counters, self._profile
+        counters, profile = self.counters, self._profile
         if counters.samples < profile.frame_samples:
             return [f"there were only {counters.samples} samples, and a frame has {profile.frame_samples}"]
         if not self._peak:

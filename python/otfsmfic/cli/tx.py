@@ -11,8 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import otfsmfic as otfs
-from otfsmfic._checks import integer
-from otfsmfic.air.coding.header import AIR_FORMAT_VERSION
+from otfsmfic._checks import integer, real
 from otfsmfic.cli.progress import StatusLine
 from otfsmfic.cli.radio_options import (
     add_radio_arguments,
@@ -24,6 +23,7 @@ from otfsmfic.cli.radio_options import (
     refuse_overlap,
     warn_unused,
 )
+from otfsmfic.files.erasure import MAX_REDUNDANCY
 from otfsmfic.files.names import read_name
 from otfsmfic.files.recordings import format_of, write_recording
 from otfsmfic.files.resample import rate_ratio, resampled, shifted
@@ -40,19 +40,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", type=output_name, metavar="RECORDING", help="where the samples go, or - for standard output"
     )
     parser.add_argument("--repeat", type=int, metavar="TIMES", help="send the file again, to fill gaps")
-    add_radio_arguments(parser)
+    parser.add_argument(
+        "--redundancy", type=float, metavar="SHARE", help="add an erasure code: 0.2 makes up for 10%% of frames lost"
+    )
+    add_radio_arguments(parser, "default")
 
 
 def _frames(options: argparse.Namespace, transmitter: otfs.Transmitter, stack: ExitStack) -> Iterator[np.ndarray]:
     if options.file is None:
-        warn_unused(options, "with --test-pattern", "repeat")
+        warn_unused(options, "with --test-pattern", "repeat", "redundancy")
         count = integer(options.test_pattern, "--test-pattern", 0, 10**12)
         if not count and options.output not in (None, "-"):
             raise ValueError("a pattern with no end would fill the disk: give a count of frames")
         return (transmitter.test_pattern() for _ in (range(count) if count else itertools.count()))
     stream = sys.stdin.buffer if options.file == "-" else stack.enter_context(open(options.file, "rb"))  # noqa: SIM115
     repeat = 1 if options.repeat is None else integer(options.repeat, "--repeat", 1, 10**9)
-    packets, silence = file_packets(stream, transmitter.profile, repeat), np.zeros(_PAUSE_SAMPLES, np.complex64)
+    redundancy = real(options.redundancy or 0, "--redundancy, a share such as 0.2,", 0, MAX_REDUNDANCY)
+    packets = file_packets(stream, transmitter.profile, repeat, redundancy)
+    silence = np.zeros(_PAUSE_SAMPLES, np.complex64)
     return (silence if packet == PAUSE else transmitter.transmit(packet) for packet in packets)
 
 
@@ -66,7 +71,7 @@ def _write(options: argparse.Namespace, chunks: Iterable[np.ndarray], profile: o
         )
         warnings.warn(message, RuntimeWarning, stacklevel=1)
     centre = None if options.frequency is None else options.frequency - (options.offset or 0)
-    description = f"OTFS, air format {AIR_FORMAT_VERSION}, {profile}"
+    description = f"OTFS, air format {profile.air_format}, {profile}"
     write_recording(options.output, chunks, rate, options.format, centre, description, options.stdout.buffer)
 
 

@@ -1,15 +1,19 @@
 """A file as packets that each say where their bytes belong. docs/air-format.md gives the layout."""
 
 import bisect
+import math
 import os
 import struct
 import time
 import zlib
-from collections.abc import Callable, Iterator
-from typing import IO
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import chain, count
+from typing import IO, NamedTuple
 
-from otfsmfic.air.packets import MAX_PACKET_BYTES
-from otfsmfic.air.profile import CRC_BYTES, Profile
+from otfsmfic.air.packets import MAX_PACKET_BYTES, packet_bytes
+from otfsmfic.air.profile import Profile
+from otfsmfic.files import erasure
 from otfsmfic.files.pipes import is_ready
 
 MAX_FILE_BYTES = 1 << 34
@@ -41,51 +45,72 @@ def _identify(stream: IO[bytes]) -> tuple[int, int]:
     return crc, size
 
 
-def _packet(file_id: int, offset: int, size: int, data: bytes) -> bytes:
-    _check_size(offset + len(data))
-    return _HEADER.pack(_MAGIC, _VERSION, file_id, offset.to_bytes(5, "big"), size.to_bytes(5, "big")) + data
+class _Part(NamedTuple):
+    offset: int
+    data: bytes
+    size: int  # of the file, if that is known yet
 
 
-def _pipe_packets(stream: IO[bytes], file_id: int, room: int) -> Iterator[bytes]:
+def _pipe_parts(stream: IO[bytes], room: int) -> Iterator[_Part | None]:
+    """None is a pause."""
     offset = 0
     while True:
-        data = piece = os.read(stream.fileno(), room)
+        data = bytearray(piece := os.read(stream.fileno(), room))
         send_by = time.monotonic() + _LINGER_SECONDS
         while piece and len(data) < room and is_ready(stream, max(send_by - time.monotonic(), 0)):
             data += (piece := os.read(stream.fileno(), room - len(data)))
-        yield _packet(file_id, offset, _SIZE_UNKNOWN if piece else offset + len(data), data)
+        _check_size(offset + len(data))
+        yield _Part(offset, bytes(data), _SIZE_UNKNOWN if piece else offset + len(data))
         if not piece:
             return
         offset += len(data)
         if not is_ready(stream, _LINGER_SECONDS if len(data) == room else 0):
-            yield PAUSE
+            yield None
 
 
-def file_packets(stream: IO[bytes], profile: Profile, repeat: int = 1) -> Iterator[bytes]:
-    """Packets that fill whole frames, unless a pipe is slow. It checks the file before the first is asked for."""
-    file_id, size = _identify(stream)
-    if repeat > 1 and size == _SIZE_UNKNOWN:
-        raise ValueError("a pipe cannot be repeated")
-    frames = max(_PACKET_BYTES // profile.frame_bytes, 1)
-    room = min(frames * profile.frame_bytes - CRC_BYTES, MAX_PACKET_BYTES) - _HEADER.size
-
-    if size == _SIZE_UNKNOWN:
-        return _pipe_packets(stream, file_id, room)
-
-    def one_pass() -> Iterator[bytes]:
+def _file_parts(stream: IO[bytes], size: int, room: int, repeat: int) -> Iterator[_Part | None]:
+    for number in range(repeat):
+        if number:
+            stream.seek(-size, os.SEEK_CUR)
         for offset in range(0, max(size, 1), room):
             data = stream.read(wanted := min(room, size - offset))
             if len(data) < wanted:
                 raise ValueError("the file became shorter while it was being sent")
-            yield _packet(file_id, offset, size, data)
+            yield _Part(offset, data, size)
 
-    def passes() -> Iterator[bytes]:
-        for number in range(repeat):
-            if number:
-                stream.seek(-size, os.SEEK_CUR)
-            yield from one_pass()
 
-    return passes()
+def _symbol_bytes(profile: Profile) -> int:
+    """What fills one frame, or the fewest that hold the least symbol."""
+    sizes = (min(packet_bytes(profile, frames), MAX_PACKET_BYTES) - erasure.HEADER_BYTES for frames in count(1))
+    return next(size for size in sizes if size >= erasure.LEAST_SYMBOL) // erasure.ALIGNMENT * erasure.ALIGNMENT
+
+
+def file_packets(stream: IO[bytes], profile: Profile, repeat: int = 1, redundancy: float = 0.0) -> Iterator[bytes]:
+    """Packets that fill whole frames, unless a pipe is slow. It checks the file before the first is asked for.
+
+    ``redundancy`` is the share of repair packets to add.
+    """
+    file_id, size = _identify(stream)
+    if repeat > 1 and size == _SIZE_UNKNOWN:
+        raise ValueError("a pipe cannot be repeated")
+    room = min(packet_bytes(profile, max(_PACKET_BYTES // profile.frame_bytes, 1)), MAX_PACKET_BYTES) - _HEADER.size
+    if redundancy:
+        erasure.library()
+        room = erasure.block_bytes(symbol := _symbol_bytes(profile))
+        if 0 < size < _SIZE_UNKNOWN:  # a short last block would be a weak one
+            room = math.ceil(size / math.ceil(size / room) / symbol) * symbol
+
+    def packets(part: _Part | None) -> Iterable[bytes]:
+        if part is None:
+            return [PAUSE]
+        if redundancy:
+            block = erasure.Block(file_id, part.offset, len(part.data), part.offset + len(part.data) == part.size)
+            return erasure.block_packets(block, part.data, symbol, redundancy)
+        places = (value.to_bytes(5, "big") for value in (part.offset, part.size))
+        return [_HEADER.pack(_MAGIC, _VERSION, file_id, *places) + part.data]
+
+    parts = _pipe_parts(stream, room) if size == _SIZE_UNKNOWN else _file_parts(stream, size, room, repeat)
+    return chain.from_iterable(map(packets, parts))
 
 
 class FileAssembler:
@@ -98,6 +123,7 @@ class FileAssembler:
         self._write, self._in_order = write, in_order
         self._edges: list[int] = []  # the starts and ends of the ranges that have come, rising
         self._file_id: int | None = None
+        self._decoder: erasure.BlockDecoder | None = None
         self.size: int | None = None
         self.received = 0
         #: Packets of other files or protocols.
@@ -112,13 +138,37 @@ class FileAssembler:
         return self.received == self.size
 
     def add(self, packet: bytes) -> None:
-        if len(packet) < _HEADER.size or not self._add(packet[_HEADER.size :], *_HEADER.unpack_from(packet)):
+        if packet.startswith(_MAGIC + bytes([_VERSION])) and len(packet) >= _HEADER.size:
+            _, _, file_id, *places = _HEADER.unpack_from(packet)
+            start, size = (int.from_bytes(place, "big") for place in places)
+            self.ignored += not self._place(file_id, size, start, packet[_HEADER.size :])
+        elif not ((coded := erasure.read_packet(packet)) and self._add_coded(*coded)):
             self.ignored += 1
 
-    def _add(self, data: bytes, magic: bytes, version: int, file_id: int, offset: bytes, total: bytes) -> bool:
-        start, size = int.from_bytes(offset, "big"), int.from_bytes(total, "big")
+    def finish(self) -> None:
+        """No more will come, so what waits behind a gap in an erasure code's block is written."""
+        if self._decoder and self._file_id == ~self._decoder.block.file_id:
+            self._decoder.give_up()
+
+    def _add_coded(self, block: erasure.Block, number: int, symbol: bytes) -> bool:
+        file_id, size = ~block.file_id, block.offset + block.length if block.ends_file else _SIZE_UNKNOWN
+        if self._file_id not in (None, file_id):
+            return False
+        if not self._decoder or (self._decoder.block, self._decoder.symbol_bytes) != (block, len(symbol)):
+            self.finish()
+            self.ignored += bool(self._decoder and not self.started)
+            self._decoder = erasure.BlockDecoder(block, len(symbol), partial(self._place, file_id, size))
+        self._decoder.add(number, symbol)
+        # Another protocol's packet can look like one of these, but two will not agree, and none will be so plain.
+        if self.started or self._decoder.heard > 1 or (not block.offset and block.length <= len(symbol)):
+            if not self._place(file_id, size, block.offset, b""):
+                return False
+            self._decoder.advance()
+        return True
+
+    def _place(self, file_id: int, size: int, start: int, data: bytes) -> bool:
         end, newest = start + len(data), self._edges[-1] if self._edges else 0
-        if (magic, version) != (_MAGIC, _VERSION) or self._file_id not in (None, file_id):
+        if self._file_id not in (None, file_id):
             return False
         if size != _SIZE_UNKNOWN and (self.size not in (None, size) or not max(end, newest) <= size <= MAX_FILE_BYTES):
             return False

@@ -1,0 +1,97 @@
+"""Files with redundancy."""
+
+import io
+import os
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import otfsmfic as otfs
+from otfsmfic.files import erasure
+from otfsmfic.files.transfer import PAUSE, FileAssembler, file_packets
+from support.air import run_command
+
+pytest.importorskip("raptorq")
+
+
+def coded(data, profile="default", **options):
+    return list(file_packets(io.BytesIO(data), otfs.Profile.load(profile), **{"redundancy": 0.2} | options))
+
+
+def assembled(packets, in_order=False):
+    copy = io.BytesIO()
+    assembler = FileAssembler(lambda offset, piece: (copy.seek(offset), copy.write(piece)), in_order)
+    for packet in packets:
+        assembler.add(packet)
+    assembler.finish()
+    return assembler, copy.getvalue()
+
+
+@pytest.mark.parametrize("profile", otfs.PROFILES)
+@pytest.mark.parametrize("run", [1, 20, 1000])
+def test_a_tenth_of_the_frames_may_be_lost(profile, run, cli, rng):
+    Path("file").write_bytes(data := rng.bytes(200 * otfs.Profile.load(profile).frame_bytes))
+    for name, more in (("plain.cs8", []), ("air.cs8", ["--redundancy", 0.2])):
+        assert cli("tx", "file", "-o", name, "--profile", profile, *more)[0] == 0
+    assert os.path.getsize("air.cs8") <= 1.35 * os.path.getsize("plain.cs8")
+    frames = np.fromfile("air.cs8", np.int8).reshape(-1, 2 * otfs.Profile.load(profile).frame_samples)
+    starts = rng.permutation(np.arange(0, len(frames), min(run, len(frames) // 10)))
+    frames[(starts[:, None] + np.arange(min(run, len(frames) // 10))).ravel()[: len(frames) // 10] % len(frames)] = 0
+    frames.tofile("air.cs8")
+    status, _, said = cli("rx", "air.cs8", "-o", "copy")
+    assert status == 0 and Path("copy").read_bytes() == data and f"The profile is {profile}." in said
+
+
+@pytest.mark.parametrize("size", [0, 1, 303, 304, 305, 2_490_368, 2_490_369, 6_000_000])
+@pytest.mark.parametrize("in_order", [False, True])
+def test_any_size_arrives_without_its_first_packet(size, in_order, rng):
+    packets = coded(data := rng.bytes(size))
+    assembler, copy = assembled([packet for number, packet in enumerate(packets) if number % 10], in_order)
+    assert assembler.whole and copy == data and not assembler.ignored
+
+
+def test_past_repair_a_lost_frame_costs_only_its_own_bytes(rng):
+    packets = coded(data := rng.bytes(304 * 10))
+    assembler, copy = assembled([packet for number, packet in enumerate(packets) if number not in (2, 3, 7)])
+    assert assembler.missing == [(608, 1216), (2128, 2432)] and copy[2432:] == data[2432:]
+
+
+def test_tiny_frames_share_a_symbol_and_repeats_add_up(rng):
+    packets = coded(data := rng.bytes(1000), otfs.Profile("bpsk", "1/3", M=45, N=17, max_delay=6), repeat=2)
+    half = len(packets) // 2
+    assert assembled(packets[: half // 2] + packets[half + half // 2 :])[1] == data
+
+
+def test_a_pipe_is_coded_as_it_comes():
+    reader, writer = os.pipe()
+    with open(reader, "rb") as stream:
+        packets = file_packets(stream, otfs.Profile(), redundancy=0.2)
+        os.write(writer, b"21.5\n")
+        first = list(iter(packets.__next__, PAUSE))
+        os.close(writer)
+        assert len(first) == 2 and assembled(first[1:])[1] == b"21.5\n" and assembled(first + list(packets))[0].whole
+    sent = run_command("tx", "-", "-o", "-", "--redundancy", 0.5, "--profile", "mobile-4", input=bytes(99_999)).stdout
+    assert run_command("rx", "-", "-o", "-", input=sent).stdout == bytes(99_999)
+
+
+def test_other_packets_neither_start_a_file_nor_fill_the_memory(rng):
+    junk = [bytes([erasure.MARK]) + rng.bytes(11 + 8 * int(rng.integers(300))) for _ in range(2000)]
+    assembler, copy = assembled(junk + coded(b"file" * 500) + junk)
+    assert (copy, assembler.ignored) == (b"file" * 500, 4000)
+
+    assembler = FileAssembler(lambda *_: None)
+    tracemalloc.start()
+    for number in range(20_000):  # of blocks that claim the most, and never get enough symbols
+        assembler.add(erasure._header(erasure.MARK, 1, number // 2000 << 23, 8_000_000, 0, number) + bytes(2048))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10e6
+
+
+@pytest.mark.parametrize("share", ["-0.1", "20", "nan"])
+def test_a_bad_share_is_refused(share, cli):
+    Path("file").write_bytes(b"x")
+    status, _, said = cli("tx", "file", "-o", "a.cf32", f"--redundancy={share}")
+    assert status == 2 and "a share such as 0.2" in said
