@@ -73,7 +73,7 @@ templates:
   make: otfsmfic.receiver(${ profile_file if profile == 'file' else repr(str(profile)) }, ${ plugin if detector == 'custom' else repr(str(detector)) }, ${iterations}, ${refinements}, threads=${threads} or None, live=${live})
 
 documentation: |
-  Finds and decodes frames in samples at the profile's rate (1.92 MS/s for the built-in ones), at any
+  Finds and decodes frames in samples at the profile's rate (2.4 MS/s for mobile, and else 1.92), at any
   gain. It reads the modulation and the code rate from each frame.
 
   Behind a radio, set Live. If the computer is short of time, the receiver then sheds retries, and after

@@ -80,8 +80,9 @@ templates:
   - set_mode('${mode}')
 
 documentation: |
-  Sends PDUs of 1 to 65536 bytes as samples. The built-in profiles run at 1.92 MS/s, with 4448 samples
-  a frame. Other PDUs, and those that find the queue full, are dropped and counted.
+  Sends PDUs of 1 to 65536 bytes as samples. The mobile profiles run at 2.4 MS/s, with 10080 samples a
+  frame, and waiting packets share frames. The others run at 1.92 MS/s, with 4448.
+  Other PDUs, and those that find the queue full, are dropped and counted.
 
   Bursts carry tx_sob, tx_eob and the length tag. A USRP takes either kind, and a Soapy sink the
   length tag. For the Pluto sink, tag each frame and make its buffer one frame long. A PDU's tx_time

@@ -18,16 +18,26 @@ def chirp(length):
     return np.exp(1j * np.pi * np.arange(length) * (np.arange(length) + length % 2) / length)
 
 
-def field(data, lift, symbols, width, sequence):
+def field(data, lift, symbols, width, unsent=2):
     py3gpp = pytest.importorskip("py3gpp")
     block = np.full((10 * lift, 1), -1)
     block[: 8 * len(data), 0] = np.unpackbits(np.frombuffer(data, np.uint8))
     name = {2: "QPSK", 4: "16QAM"}[width]
     # py3gpp's public encoder takes the wrong set of shifts for a block as short as the header.
     encoder = importlib.import_module("py3gpp.nrLDPCEncode")
-    word = encoder._encode_thangaraj(encoder._load_basegraph({11: 5, 288: 4}[lift], 2), lift, block[:, 0].clip(0))
-    word = np.r_[block[:, 0], word[10 * lift :]].astype(int)[2 * lift :, None]
-    coded = py3gpp.nrRateMatchLDPC(word, symbols * width, 0, name, 1).reshape(-1, width)
+    word = encoder._encode_thangaraj(
+        encoder._load_basegraph({11: 5, 256: 0, 288: 4}[lift], 2), lift, block[:, 0].clip(0)
+    )
+    word = np.r_[block[:, 0], word[10 * lift :]].astype(int)[unsent * lift :, None]
+    if unsent:
+        coded = py3gpp.nrRateMatchLDPC(word, symbols * width, 0, name, 1).reshape(-1, width)
+    else:
+        coded = word[word >= 0][: symbols * width].reshape(width, -1).T
+    return coded
+
+
+def points(coded, sequence):
+    symbols, width = coded.shape
     labels = np.c_[coded[:, ::2], coded[:, 1::2]].ravel()
     c = [1] * 15
     while len(c) < 15 + 97 * sequence + labels.size:
@@ -35,6 +45,12 @@ def field(data, lift, symbols, width, sequence):
     signs = 1 - 2 * (labels ^ c[15 + 97 * sequence :]).reshape(symbols, 2, width // 2)
     axes = signs[..., 0] / np.sqrt(2) if width == 2 else signs[..., 0] * (2 + signs[..., 1]) / np.sqrt(10)
     return axes @ [1, 1j]
+
+
+def shaped(symbols, span, beta):
+    t = np.arange(-2 * span, 2 * span + 1) / 2 + 1e-9
+    pulse = np.sin(np.pi * t * (1 - beta)) + 4 * beta * t * np.cos(np.pi * t * (1 + beta))
+    return 0.2 * np.convolve(np.kron(symbols, [1, 0]), pulse / (np.pi * t * (1 - (4 * beta * t) ** 2)), "same")
 
 
 def test_the_document_gives_our_samples():
@@ -46,24 +62,43 @@ def test_the_document_gives_our_samples():
     payload += binascii.crc32(header + payload).to_bytes(4, "big")
 
     grid = np.zeros((32, 64), complex)
-    grid[:, :4] = field(header, 11, 128, 2, 0).reshape(32, 4)
-    grid[:, 4:45] = field(payload, 288, 1312, 4, sequence).reshape(32, 41)
+    grid[:, :4] = points(field(header, 11, 128, 2), 0).reshape(32, 4)
+    grid[:, 4:45] = points(field(payload, 288, 1312, 4), sequence).reshape(32, 41)
     slots = np.fft.ifft(grid, axis=0, norm="ortho")
     slots[:, 45:] = np.outer(chirp(32), chirp(10)[(np.arange(19) + 1) % 10])
     symbols = np.r_[np.zeros(8), chirp(64), chirp(64).conj(), slots.ravel()[-19:], slots.ravel(), np.zeros(21)]
-    t, beta = np.arange(-16, 17) / 2 + 1e-9, 0.35
-    pulse = (np.sin(np.pi * t * (1 - beta)) + 4 * beta * t * np.cos(np.pi * t * (1 + beta))) / (
-        np.pi * t * (1 - (4 * beta * t) ** 2)
-    )
-    expected = 0.2 * np.convolve(np.kron(symbols, [1, 0]), pulse, "same")
 
     transmitter = otfs.Transmitter()
     transmitter.test_pattern(sequence)
-    assert_allclose(transmitter.transmit(packet), expected, atol=1e-5)
+    assert_allclose(transmitter.transmit(packet), shaped(symbols, 8, 0.35), atol=1e-5)
 
 
-def test_a_recording_of_version_1_still_opens(cli):
-    status, _, _ = cli("rx", Path(__file__).with_name("air_format_1.cs8"), "-o", "file")
+def test_the_document_gives_the_samples_of_version_2():
+    body = bytes([0xC0, 5]) + b"hello" + bytes([0xC0, 2]) + b"to"
+    header = int(f"010 001 00111 0 {len(body):016b} {3:020b}".replace(" ", ""), 2).to_bytes(6, "big")
+    header += binascii.crc_hqx(header, 0xFFFF).to_bytes(2, "big")
+    payload = body.ljust(632, b"\0")
+    payload += binascii.crc32(header + payload).to_bytes(4, "big")
+
+    grid = np.zeros((40, 120), complex)
+    grid[:, :3] = points(field(header, 11, 120, 2), 0).reshape(40, 3)
+    blocks = [field(half, 256, 2120, 2, unsent=0) for half in (payload[:318], payload[318:])]
+    grid[:, 3:109] = points(np.stack(blocks, axis=1).reshape(-1, 2), 3).reshape(40, 106)
+    slots = np.fft.ifft(grid, axis=0, norm="ortho")
+    slots[:, 109:] = np.outer(chirp(40), [1, 1, 1, -1, -1, -1, 1, -1, -1, 1, -1])
+    symbols = np.r_[np.zeros(14), chirp(90), chirp(90).conj(), slots.ravel()[-16:], slots.ravel(), np.zeros(30)]
+
+    transmitter = otfs.Transmitter("mobile-1")
+    transmitter.test_pattern(3)
+    assert_allclose(transmitter.transmit([b"hello", b"to"]), shaped(symbols, 14, 0.12), atol=1e-5)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_recording_still_opens(version, cli):
+    """That of version 2 has an erasure code, and has lost its first frame."""
+    if version == 2:
+        pytest.importorskip("raptorq")
+    status, _, _ = cli("rx", Path(__file__).with_name(f"air_format_{version}.cs8"), "-o", "file")
     assert status == 0 and Path("file").read_bytes() == bytes(range(256)) * 2
 
 

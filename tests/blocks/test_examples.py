@@ -118,7 +118,7 @@ def test_the_headless_examples(built):
     [("otfs_link_qt", "ber"), ("otfs_modem_loopback_qt", "coded_ber"), ("otfs_play_recording", "coded_ber")],
 )
 def test_the_qt_examples(name, key, built):
-    otfs.Transmitter().test_pattern(10).tofile(built / "recording.cf32")
+    otfs.Transmitter("mobile-2").test_pattern(10).tofile(built / "recording.cf32")
     assert float(run(built, "-c", QT_DRIVER, name, key).split()[-1]) < 0.01
 
 
@@ -134,10 +134,10 @@ def test_a_file_crosses_the_soapy_examples(built, radio, tmp_path, rng):
 def test_the_soapy_example_sends_the_pattern_from_a_pluto_in_a_wide_enough_band(radio, tmp_path):
     compile_with_radio("pluto", tmp_path, "otfs_soapy_tx")
     run(tmp_path, "-c", RADIO_DRIVER, "otfs_soapy_tx", "air.cf32", "4000000", environment=radio.environment)
-    air, receiver = radio.air()[:500_000], otfs.Receiver()
+    air, receiver = radio.air()[:500_000], otfs.Receiver("mobile-2")
     centred = (air * np.exp(2j * np.pi * 300e3 / 4e6 * np.arange(air.size))).astype(np.complex64)
-    reports = receiver.receive(np.concatenate(list(resampled([centred], Fraction(12, 25)))))
-    assert receiver.counters.pattern_frames >= 50 and abs(reports[0].carrier_offset_hz) < 100
+    reports = receiver.receive(np.concatenate(list(resampled([centred], Fraction(3, 5)))))
+    assert receiver.counters.pattern_frames >= 28 and abs(reports[0].carrier_offset_hz) < 100
     assert (radio.settings()["bandwidth"], radio.settings()["PGA"]) == (2.35e6, 12)
 
 

@@ -58,10 +58,12 @@ def hard_channel(profile: otfs.Profile, snr_db: float, speed_kmh: float, seed: i
     ]
 
 
-def send_file(data: bytes, snr_db: float, speed_kmh: float, seed: int = 1) -> tuple[bytes | None, otfs.Counters]:
+def send_file(
+    data: bytes, snr_db: float, speed_kmh: float, seed: int = 1, profile: str = "default"
+) -> tuple[bytes | None, otfs.Counters]:
     """What arrives through the hard channel, or None if that is not whole."""
     top, store = gr.top_block(), blocks.message_debug()
-    transmitter, receiver = otfsmfic.transmitter(queue_bytes=2 * len(data) + 1000), otfsmfic.receiver()
+    transmitter, receiver = otfsmfic.transmitter(profile, queue_bytes=2 * len(data) + 1000), otfsmfic.receiver(profile)
     top.connect(transmitter, *hard_channel(transmitter.profile, snr_db, speed_kmh, seed), receiver)
     top.msg_connect(receiver, "pdus", store, "store")
     top.start()

@@ -8,7 +8,8 @@ import otfsmfic as otfs
 
 _SNR_DB = 20.0
 _SPACING_HZ = 15e3
-_FILE_BYTES = 50_000
+_FILE_BYTES = 30_000
+_MODEMS = (("mobile-2", 15), ("mobile-4", 25))  # and their SNRs in dB
 # The letter's detectors decompose each new channel, so they get a smaller grid and fewer frames.
 _SMALL = ("uamp", "uamp-mfic", "t-uamp-mfic", "iw-uamp-mfic", "ep-mfic")
 _RUNS = [
@@ -24,9 +25,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     from gnuradio.otfsmfic._trials import run_link, send_file
 
-    print(f"The letter's link in a flowgraph: 16QAM, 10 paths, 300 km/h, {_SNR_DB:g} dB, a new channel each frame\n")
+    print("The modem, with no help from the simulator: EVA at 300 km/h, 50 kHz and 40 ppm off, 8 bits\n")
+    data, complete = np.random.default_rng(1).bytes(_FILE_BYTES), True
+    for name, snr_db in _MODEMS:
+        copy, counters = send_file(data, snr_db, speed_kmh=300, profile=name)
+        complete &= copy == data
+        link = f"{name}, {otfs.Profile.load(name).bit_rate / 1e6:.1f} Mbit/s at {snr_db} dB"
+        outcome = "arrived whole" if copy == data else "did NOT arrive whole"
+        frames = f"{counters.frames_good} frames good, {counters.frames_lost} lost"
+        print(f"{link}: a file of {len(data)} bytes {outcome}, {frames}", flush=True)
+
+    print(f"\nThe letter's link in a flowgraph: 16QAM, 10 paths, 300 km/h, {_SNR_DB:g} dB, a new channel each frame\n")
     print(f"{'detector':14}{'grid':>8}{'frames':>8}{'BER':>10}{'frames/s':>10}{'x real time':>13}")
-    complete = True
     for name, grid, frames in _RUNS:
         trial = run_link(name, grid, frames, _SNR_DB)
         rate, size = trial.frames / trial.seconds, f"{grid.M}x{grid.N}"
@@ -35,10 +45,4 @@ def run(options: argparse.Namespace) -> int:
             f"{name:14}{size:>8}{trial.frames:8}{trial.ber:10.1e}{rate:10.1f}{rate * grid.N / _SPACING_HZ:13.3f}",
             flush=True,
         )
-
-    print("\nThe modem, with no help from the simulator: EVA at 300 km/h, 25 dB, 50 kHz and 40 ppm off, 8 bits")
-    data = np.random.default_rng(1).bytes(_FILE_BYTES)
-    copy, counters = send_file(data, snr_db=25, speed_kmh=300)
-    outcome = "arrived whole" if copy == data else "did NOT arrive whole"
-    print(f"A file of {len(data)} bytes {outcome}: {counters.frames_good} frames good, {counters.frames_lost} lost")
-    return 0 if complete and copy == data else 1
+    return 0 if complete else 1

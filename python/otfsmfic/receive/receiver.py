@@ -17,8 +17,8 @@ from otfsmfic.receive.tally import Counters, FrameReport
 class Receiver:
     """Finds and decodes frames in a stream at ``profile.sample_rate``, which may be cut anywhere.
 
-    ``detector`` is any that ``Detector`` takes. A frame that fails, but not by far, is tried up to ``refinements``
-    more times, with the channel estimated again from the detected data.
+    ``detector`` is any that ``Detector`` takes. A frame that fails, but not by far, gets up to ``refinements``
+    rounds of feedback from the decoder, through the estimator and the detector.
 
     Frames are decoded on ``threads`` threads: by default one for each core, up to 8, or one for a user's detector.
     The results do not depend on that, nor on timing, unless ``live`` is set. A live receiver works for no longer
