@@ -13,23 +13,28 @@ constexpr float kSurestSoftBit = 10;
 inline IntVec decide(const Vec* metric, int size, int bits, Vec* llr) {
   Vec best = metric[0];
   IntVec label = {};
+#pragma GCC unroll 8
   for (int i = 1; i < size; ++i) {
     label = metric[i] > best ? IntVec{} + i : label;
     best = max(best, metric[i]);
   }
   Vec mass[kMaxBits][2], peak[kMaxBits][2];
+#pragma GCC unroll 3
   for (int b = 0; b < bits; ++b) {
     mass[b][0] = mass[b][1] = splat(1e-35f);
     peak[b][0] = peak[b][1] = splat(-1e30f);
   }
+#pragma GCC unroll 8
   for (int i = 0; i < size; ++i) {
     const Vec weight = exponential(metric[i] - best);
+#pragma GCC unroll 3
     for (int b = 0; b < bits; ++b) {
       const int value = i >> (bits - 1 - b) & 1;
       mass[b][value] += weight;
       peak[b][value] = max(peak[b][value], metric[i]);
     }
   }
+#pragma GCC unroll 3
   for (int b = 0; b < bits; ++b) {
     // Where the exponentials run out of range, the largest terms alone are accurate.
     const Vec gap = peak[b][0] - peak[b][1];
@@ -45,6 +50,7 @@ inline IntVec decide_square(const Alphabet& alphabet, int half, CVec r, Vec prec
   IntVec label = {};
   for (int axis = 0; axis < 2; ++axis) {
     if (prior) label_priors(prior + axis * half, half, metric);
+#pragma GCC unroll 8
     for (int i = 0; i < levels; ++i) {
       const Vec error = axis ? r.im - alphabet.points[i].imag() : r.re - alphabet.points[i * levels].real();
       metric[i] = (prior ? metric[i] : Vec{}) - error * error * precision;
@@ -82,8 +88,8 @@ __attribute__((flatten)) void demap(const Alphabet& alphabet, const std::complex
       const int used = std::min<long>(kLanes, count - start);
       const CVec raw = load(mean + start, used), r = {clamp(raw.re, 1e6f), clamp(raw.im, 1e6f)};
       const Vec precision = 1.f / max(load(variance + start, used), splat(1e-12f));
-      for (int k = 0; prior && k < used; ++k)
-        for (int b = 0; b < bits; ++b) given[b][k] = prior[(start + k) * bits + b];
+      for (int b = 0; prior && b < bits; ++b)
+        given[b] = gather([&](int k) { return prior[(start + std::min(k, used - 1)) * bits + b]; });
       IntVec label;
       if (alphabet.levels) {
         label = decide_square(alphabet, bits / 2, r, precision, prior ? given : nullptr, metric, soft);

@@ -246,10 +246,10 @@ void EpSweeper::take_prior(const float* llr, int first, int rows, const SweepSet
     const float rho = s.swept ? 1 / s.spread[m] : 0;
     for (int g = 0; g < s.G; ++g) {
       Vec* prior = &s.prior[(size_t(m) * s.G + g) * bits];
-      for (int lane = 0; lane < kLanes; ++lane) {
-        const float* given = llr + (long(std::min(s.transform.bin(g, lane), s.N - 1)) * rows + m - first) * bits;
-        for (int b = 0; b < bits; ++b) prior[b][lane] = given[b];
-      }
+      const float* given[kLanes];
+      for (int lane = 0; lane < kLanes; ++lane)
+        given[lane] = llr + (long(std::min(s.transform.bin(g, lane), s.N - 1)) * rows + m - first) * bits;
+      for (int b = 0; b < bits; ++b) prior[b] = gather([&](int lane) { return given[lane][b]; });
       s.r[g] = s.swept ? *s.estimate.at(g, m) : CVec{};
       s.symbols[g] = s.denoise_at(m, g, rho);
     }

@@ -94,6 +94,16 @@ inline Vec load(const float* from) {
 
 inline void store(float* to, Vec v) { std::memcpy(to, &v, sizeof v); }
 
+// Lane i is `value(i)`. Setting lanes one by one would go through memory, and stall the load that follows.
+template <class Value, size_t... Lane>
+inline Vec gather(Value value, std::index_sequence<Lane...>) {
+  return Vec{value(int(Lane))...};
+}
+template <class Value>
+inline Vec gather(Value value) {
+  return gather(value, std::make_index_sequence<kLanes>{});
+}
+
 // Keeps the compiler from loading a value again for each use, where loads are what limits the speed.
 inline Vec in_register(Vec v) {
 #if defined(__SSE2__)

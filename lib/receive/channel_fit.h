@@ -15,6 +15,7 @@ struct ChannelFit {
   Matrix weights;   // complex (L+1, basis size)
   float noise = 0;  // of one sample
   float error = 0;  // of the taps, summed over the delays
+  bool refined = false;
 
   Matrix coefficients() const { return shapes.transposed().for_complex() * weights; }
 };

@@ -7,6 +7,9 @@ namespace {
 
 // A round gains more than further LDPC iterations would, so those get their full number only where none may follow.
 constexpr int kFirstIterations = 12, kRoundIterations = 6, kLastIterations = 30;
+// An unpunctured code seldom decodes without this much information to spare, and says most of what it can at once.
+constexpr float kSpareUnpunctured = 0.08f;
+constexpr int kSeedIterations = 2;
 
 // The LLRs' mean information tells, before any decoding, whether the code has a chance. These are how far below the
 // code's rate it was, at most, in frames that then decoded, and in those that feedback saved.
@@ -31,13 +34,17 @@ class Progress {
 
   bool is_close() const { return -kAmple * (1 - code_.rate()) < shortfall_ && shortfall_ < kDecodable; }
 
+  bool needs_feedback() const { return is_unpunctured() && shortfall_ > -kSpareUnpunctured; }
+
   bool deserves_round(int done, bool patient) const {
-    if (!done) return shortfall_ < (code_.code && !code_.code->punctured ? kWorthFeedbackUnpunctured : kWorthFeedback);
+    if (!done) return shortfall_ < (is_unpunctured() ? kWorthFeedbackUnpunctured : kWorthFeedback);
     if (patient && is_close()) return idle_ < kPatience;
     return !idle_ && shortfall_ - kHorizon * gain_ < kDecodable;
   }
 
  private:
+  bool is_unpunctured() const { return code_.code && !code_.code->punctured; }
+
   const SymbolCode& code_;
   float shortfall_ = 1, least_ = 1, gain_ = 0;
   int idle_ = 0;
@@ -78,11 +85,12 @@ void FrameDecoder::try_payload(DecodedFrame& frame, LdpcEffort effort) {
   frame.payload.resize(header.length);
 }
 
-Demodulated FrameDecoder::detect_again(const Demodulated& last) {
+Demodulated FrameDecoder::detect_again(const Demodulated& last, int done) {
   const float* prior = decoder_.extrinsic(layout().payload_code(last.header), last.header.sequence);
   detector_->take_prior(prior, last, means_.data(), variances_.data());
-  const ChannelInfo channel = estimator_->refine(means_.data(), variances_.data());
-  return detector_->detect_again(estimator_->observation(), float(channel.noise_var), last.header);
+  // After two rounds, the estimate gains little in one.
+  if (!done || done % 2) noise_var_ = float(estimator_->refine(means_.data(), variances_.data()).noise_var);
+  return detector_->detect_again(estimator_->observation(), noise_var_, last.header);
 }
 
 DecodedFrame FrameDecoder::decode(const Complex* unestimated, double offset_hz, Demodulated demodulated,
@@ -97,7 +105,10 @@ DecodedFrame FrameDecoder::decode(const Complex* unestimated, double offset_hz, 
     const int done = frame.refinements;
     progress.note(frame.demodulated.llr);
     const bool last = done == refinements_ || !progress.deserves_round(done, cheap_rounds);
-    const LdpcEffort brief = {done ? kRoundIterations : kFirstIterations, false};
+    const LdpcEffort brief = {progress.needs_feedback() ? kSeedIterations
+                              : done                    ? kRoundIterations
+                                                        : kFirstIterations,
+                              false};
     try_payload(frame, last || !cheap_rounds ? LdpcEffort{kLastIterations, progress.is_close()} : brief);
     if (frame.crc_ok || last) return frame;
     if ((frame.retry_shed = Clock::now() > retry_by)) return frame;
@@ -105,7 +116,7 @@ DecodedFrame FrameDecoder::decode(const Complex* unestimated, double offset_hz, 
       const float noise_var = float(estimator_->estimate(unestimated, offset_hz).noise_var);
       if (detector_->resumes()) detector_->detect(estimator_->observation(), noise_var, header);
     }
-    frame.demodulated = detect_again(frame.demodulated);
+    frame.demodulated = detect_again(frame.demodulated, done);
   }
 }
 

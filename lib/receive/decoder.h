@@ -42,11 +42,12 @@ class FrameDecoder {
   DecodedFrame decode(const Complex* unestimated, double offset_hz, Demodulated demodulated,
                       Clock::time_point retry_by);
   void try_payload(DecodedFrame& frame, LdpcEffort effort);
-  Demodulated detect_again(const Demodulated& last);
+  Demodulated detect_again(const Demodulated& last, int done);
 
   std::shared_ptr<Estimator> estimator_;
   std::shared_ptr<FrameDetector> detector_;
   int refinements_;
+  float noise_var_ = 1;  // of the latest refinement
   SymbolDecoder decoder_;
   std::vector<Complex> means_;
   std::vector<float> variances_;

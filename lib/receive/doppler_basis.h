@@ -6,7 +6,7 @@
 namespace otfs {
 
 // A tap changes so little in a slot that a polynomial through its values at this many nodes gives all the others.
-constexpr int kNodes = 6;
+constexpr int kNodes = 5;
 
 // For one Doppler width.
 struct DopplerBasis {

@@ -4,7 +4,7 @@
 namespace otfs {
 namespace {
 
-constexpr int kSolverSteps = 2;  // each round of feedback goes on from the last
+constexpr int kFirstSteps = 2, kLaterSteps = 1;  // each round of feedback goes on from the last
 
 // The samples that a set of weights gives with the sent symbols, each row weighted by how far it can be trusted.
 class Echoes {
@@ -95,7 +95,7 @@ ChannelFit fit_symbols(ChannelFit fit, const DopplerBases& bases, const LaneArra
                        const std::vector<float>& doubt) {
   Echoes echoes(fit, bases, sent, doubt);
   const std::vector<float> energies = echoes.energies(fit.shapes);
-  const int taps = fit.shapes.rows();
+  const int taps = fit.shapes.rows(), steps = std::exchange(fit.refined, true) ? kLaterSteps : kFirstSteps;
   Matrix ridge = fit.prior, conditioner = fit.prior;
   fit.error = 0;
   for (int row = 0; row < 2 * taps; ++row)
@@ -112,7 +112,7 @@ ChannelFit fit_symbols(ChannelFit fit, const DopplerBases& bases, const LaneArra
 
   Matrix gradient = normal(fit.weights, &samples), direction = gradient.times_each(conditioner);
   float progress = dot(gradient, direction);
-  for (int step = 0; step < kSolverSteps && progress > 0; ++step) {
+  for (int step = 0; step < steps && progress > 0; ++step) {
     const Matrix response = normal(direction, nullptr);
     const float stride = progress / dot(direction, response), previous = progress;
     fit.weights.add(direction, -stride);
