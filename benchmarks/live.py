@@ -107,7 +107,7 @@ if len(sys.argv) == 2:
 announce("Live")
 samples = front_end(through_eva(packets(600, 300)), 9.5)
 path, frames = saved("air", samples), otfs.Receiver().receive(samples)
-shares = (np.mean([each.crc_ok and each.refinements <= most for each in frames]) for most in (2, 0))
+shares = (np.mean([each.crc_ok and each.refinements <= most for each in frames]) for most in (np.inf, 0))
 print("With all the time it wants, {:.1%} of the frames at 9.5 dB decode, and {:.1%} need no retry.".format(*shares))
 heading("MS/s", "live", "most lag (ms)", "frames good", "retries shed", "frames shed")
 for times, live in ((1, True), (4, False), (4, True), (8, True)):

@@ -51,9 +51,7 @@ def lost_with_truth(faded: np.ndarray) -> tuple[np.ndarray, float]:
         for index, snr_db in enumerate(SNRS):
             noise_var = RMS_LEVEL**2 * 10 ** (-(snr_db + frame.info.level_dbfs) / 10)
             y = to_delay_doppler(heard + complex_noise(rng, grid.size, noise_var), grid)
-            first = detector.detect(y, taps, noise_var)
-            if not decoder.decode(frame.slots, first).crc_ok:  # it too gets a retry with all its sweeps
-                lost[index] += not decoder.decode(frame.slots, detector.detect(y, taps, noise_var, first.header)).crc_ok
+            lost[index] += not decoder.decode(frame.slots, detector.detect(y, taps, noise_var)).crc_ok
     return lost, 10 * np.log10(np.median(misfits))
 
 
@@ -67,10 +65,10 @@ faded = run_through(sent, [fading(PROFILE.sample_rate, SPEED, seed=1)])
 truth, misfit_db = lost_with_truth(faded)
 real, first_try = np.full((2, len(SNRS)), FRAMES)
 for index, snr_db in enumerate(SNRS):
-    reports = otfs.Receiver().receive(front_end(faded, 10 ** (-snr_db / 10), Impairments()))
-    real[index] -= sum(report.crc_ok for report in reports)
-    first_try[index] -= sum(report.crc_ok and not report.refinements for report in reports)
+    samples = front_end(faded, 10 ** (-snr_db / 10), Impairments())
+    real[index] -= sum(report.crc_ok for report in otfs.Receiver().receive(samples))
+    first_try[index] -= sum(report.crc_ok for report in otfs.Receiver(refinements=0).receive(samples))
 heading("receiver", *(f"{snr_db} dB" for snr_db in SNRS), "dB for 1%")
-for name, lost in (("given the truth", truth), ("real", real), ("real, with no refinement", first_try)):
+for name, lost in (("real", real), ("real, with no feedback", first_try), ("given the truth, with no feedback", truth)):
     row(name, *lost, f"{snr_for_one_percent(lost):.2f}")
 print(f"\nThe true taps fit the noise-free frames to {misfit_db:.0f} dB.")

@@ -215,3 +215,15 @@ def test_the_other_settings_compile_and_run(tmp_path):
         tmp_path, "-c", "from otfs_ber_loopback import *; t = otfs_ber_loopback(); t.run(); print(t.decoder.counters)"
     )
     assert f"{label}: BER 0.000e+00 (0 errors in 640 bits)" in output and "frames_good=10" in output
+
+
+@pytest.mark.parametrize("name", ["default", "mobile-3", "file"])
+def test_companion_knows_the_vector_lengths(name):
+    profile = otfs.Profile(M=50, N=17, max_delay=7, air_format=2) if name == "file" else otfs.Profile.load(name)
+    for stage in ("framer", "shaper", "synchroniser", "estimator", "frame_detector", "decoder"):
+        described = yaml.safe_load((ROOT / f"grc/otfsmfic_{stage}.block.yml").read_text())
+        block = getattr(otfsmfic, stage)(profile)
+        for side, items in (("inputs", block.in_sig()), ("outputs", block.out_sig())):
+            lengths = [port["vlen"][2:-1] for port in described[side] if "vlen" in port]
+            values = [eval(length, vars(profile) | {"profile": name}) for length in lengths]
+            assert values == [item.shape[0] for item in items.port_types(len(values)) if item.shape]
