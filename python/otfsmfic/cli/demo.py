@@ -32,8 +32,8 @@ def run(options: argparse.Namespace) -> int:
         complete &= copy == data
         link = f"{name}, {otfs.Profile.load(name).bit_rate / 1e6:.1f} Mbit/s at {snr_db} dB"
         outcome = "arrived whole" if copy == data else "did NOT arrive whole"
-        frames = f"{counters.frames_good} frames good, {counters.frames_lost} lost"
-        print(f"{link}: a file of {len(data)} bytes {outcome}, {frames}", flush=True)
+        counts = f"{counters.frames_good} frames good, {counters.frames_lost} lost"
+        print(f"{link}: a file of {len(data)} bytes {outcome}, {counts}", flush=True)
 
     print(f"\nThe letter's link in a flowgraph: 16QAM, 10 paths, 300 km/h, {_SNR_DB:g} dB, a new channel each frame\n")
     print(f"{'detector':14}{'grid':>8}{'frames':>8}{'BER':>10}{'frames/s':>10}{'x real time':>13}")
