@@ -47,6 +47,13 @@ def points(coded, sequence):
     return axes @ [1, 1j]
 
 
+def with_crcs(header_bits, body, capacity):
+    header = int(header_bits.replace(" ", ""), 2).to_bytes(6, "big")
+    header += binascii.crc_hqx(header, 0xFFFF).to_bytes(2, "big")
+    payload = body.ljust(capacity, b"\0")
+    return header, payload + binascii.crc32(header + payload).to_bytes(4, "big")
+
+
 def shaped(symbols, span, beta):
     t = np.arange(-2 * span, 2 * span + 1) / 2 + 1e-9
     pulse = np.sin(np.pi * t * (1 - beta)) + 4 * beta * t * np.cos(np.pi * t * (1 + beta))
@@ -56,10 +63,7 @@ def shaped(symbols, span, beta):
 def test_the_document_gives_our_samples():
     packet, sequence = b"hello", 3
     body = packet + binascii.crc32(packet).to_bytes(4, "big")
-    header = int(f"001 010 010 1 1 0 {len(body):016b} {sequence:020b}".replace(" ", ""), 2).to_bytes(6, "big")
-    header += binascii.crc_hqx(header, 0xFFFF).to_bytes(2, "big")
-    payload = body.ljust(324, b"\0")
-    payload += binascii.crc32(header + payload).to_bytes(4, "big")
+    header, payload = with_crcs(f"001 010 010 1 1 0 {len(body):016b} {sequence:020b}", body, 324)
 
     grid = np.zeros((32, 64), complex)
     grid[:, :4] = points(field(header, 11, 128, 2), 0).reshape(32, 4)
@@ -75,10 +79,7 @@ def test_the_document_gives_our_samples():
 
 def test_the_document_gives_the_samples_of_version_2():
     body = bytes([0xC0, 5]) + b"hello" + bytes([0xC0, 2]) + b"to"
-    header = int(f"010 001 00111 0 {len(body):016b} {3:020b}".replace(" ", ""), 2).to_bytes(6, "big")
-    header += binascii.crc_hqx(header, 0xFFFF).to_bytes(2, "big")
-    payload = body.ljust(632, b"\0")
-    payload += binascii.crc32(header + payload).to_bytes(4, "big")
+    header, payload = with_crcs(f"010 001 00111 0 {len(body):016b} {3:020b}", body, 632)
 
     grid = np.zeros((40, 120), complex)
     grid[:, :3] = points(field(header, 11, 120, 2), 0).reshape(40, 3)

@@ -159,7 +159,8 @@ class stream_framer(framer):
 
     def __init__(self, input_tag: str, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self.ahead, self._capacity = self._buffer_ahead(1, MAX_PACKET_BYTES), self._room
+        self.ahead = self._buffer_ahead(1, MAX_PACKET_BYTES)
+        self._least_room = self._room - _READ_AHEAD_FRAMES * self._profile.frame_bytes
         self._key, self._packet, self._stamp = pmt.intern(input_tag), bytearray(), None
         self._wanted = self._unwanted = 0  # bytes still to come of a packet, and of one that is dropped
 
@@ -168,7 +169,7 @@ class stream_framer(framer):
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         items, offset, used = input_items[0], self.nitems_read(0), 0
-        while used < items.size and self._capacity - self._room < _READ_AHEAD_FRAMES * self._profile.frame_bytes:
+        while used < items.size and self._room > self._least_room:
             used += self._take(items[used:], offset + used)
         if ended := self._is_last(offset + used):
             self._end_packet()

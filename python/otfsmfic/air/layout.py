@@ -64,7 +64,10 @@ class Layout:
         ]
         self.alphabets = [constellation(modulation)._alphabet for modulation in MODULATIONS]
 
-        self._guarded_pilot() if self.version == 1 else self._short_pilot()
+        if self.version == 1:
+            self._guarded_pilot()
+        else:
+            self._short_pilot()
         # A chirp turns the pilot from slot to slot, which spreads it over all Doppler bins.
         across_slots, in_time = chirp(N), np.zeros((N, M), complex)
         in_time[:, M - self.pilot_rows :] = np.outer(across_slots, self.across_rows)
@@ -90,7 +93,7 @@ class Layout:
         middle = (self.taps - 1) / 2
         delays = middle + np.arange(-middle + _TAILS, middle - _TAILS + 0.25, 0.5)
         self.echo_pulses = raised_cosine(np.arange(self.taps) - delays[:, None], self.profile.rolloff)
-        self.sounding, self.sounded_at = np.zeros(0), middle - (self.pilot_rows + 1) / 2
+        self.sounded_at = middle - (self.pilot_rows + 1) / 2
 
     def __reduce__(self) -> tuple[object, ...]:
         return Layout, (self.profile,)

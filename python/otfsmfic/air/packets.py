@@ -107,13 +107,13 @@ class Framer:
 
     def __init__(self, profile: Profile) -> None:
         self._profile, self._layout = profile, layout_of(profile)
-        self._sequence = 0
+        self._capacity, self._sequence = profile.frame_bytes, 0
 
     def frames(self, burst: Burst) -> Iterator[np.ndarray]:
         return (self._frame(payload, test_pattern=False) for payload in burst.payloads)
 
     def pattern_frame(self) -> np.ndarray:
-        payload = pattern_payload(self._sequence, self._profile.frame_bytes)
+        payload = pattern_payload(self._sequence, self._capacity)
         return self._frame(Piece(True, True, payload), test_pattern=True)
 
     def _frame(self, payload: Piece, test_pattern: bool) -> np.ndarray:

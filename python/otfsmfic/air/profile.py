@@ -130,6 +130,11 @@ class Profile:
         return (self.M - parts.pilot_rows - parts.header_rows) * self.N
 
 
+def band_hz(profile: Profile) -> float:
+    """The signal's whole width."""
+    return profile.symbol_rate * (1 + profile.rolloff)
+
+
 class Parts(NamedTuple):
     """The lengths of a frame's parts, in symbols or in delay rows."""
 

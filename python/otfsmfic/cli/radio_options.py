@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import otfsmfic as otfs
+from otfsmfic.air.profile import band_hz
 from otfsmfic.cli import standard_output
 from otfsmfic.files import sigmf_files
 from otfsmfic.files.names import FORMATS, PREFIXES
@@ -72,7 +73,7 @@ def check_radio_options(options: argparse.Namespace) -> None:
 
 def checked_offset(offset: float, profile: otfs.Profile, sample_rate: float) -> float:
     """In cycles a sample."""
-    room = (sample_rate - profile.symbol_rate * (1 + profile.rolloff)) / 2
+    room = (sample_rate - band_hz(profile)) / 2
     if abs(offset) > room + 1:
         raise ValueError(
             f"a signal {offset / 1e3:g} kHz from the centre does not fit in {sample_rate / 1e6:g} MS/s, "
@@ -85,9 +86,7 @@ def device_from(options: argparse.Namespace, profile: otfs.Profile, sample_rate:
     from gnuradio.otfsmfic._radio_settings import Device
 
     settings = (getattr(options, name) for name in RADIO_SETTINGS)
-    return Device(
-        options.device, sample_rate, profile.symbol_rate * (1 + profile.rolloff), options.frequency, *settings
-    )
+    return Device(options.device, sample_rate, band_hz(profile), options.frequency, *settings)
 
 
 def refuse_overlap(recording: str | None, *files: str | None) -> None:

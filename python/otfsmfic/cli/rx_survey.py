@@ -3,6 +3,7 @@
 import numpy as np
 
 import otfsmfic as otfs
+from otfsmfic.air.profile import band_hz
 from otfsmfic.receive.synchroniser import MAX_OFFSET
 
 _BINS, _SEGMENTS_A_CHUNK = 512, 16
@@ -54,7 +55,7 @@ class Survey:
         """``offset`` is where the receiver looked."""
         if not self._power.any():
             return []
-        band, lines = profile.symbol_rate * (1 + profile.rolloff), []
+        band, lines = band_hz(profile), []
         for centre, width, height in self._signals():
             line = f"a signal {_hertz(width)} wide at {'+' if centre > 0 else ''}{_hertz(centre)}, {height:.0f} dB up"
             is_ours = _WIDTHS[0] < width / band < _WIDTHS[1]

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from otfsmfic import _native
-from otfsmfic.air.profile import Profile
+from otfsmfic.air.profile import Profile, band_hz
 
 MAX_RATIO = 64
 _LARGEST_TERM = 20000  # keeps the ratio's error far below the clock offsets that the receiver takes
@@ -20,7 +20,7 @@ _TURNS = 1 << 14
 def rate_ratio(profile: Profile, sample_rate: float) -> Fraction:
     """``sample_rate`` over the profile's, checked to hold the signal."""
     ratio = sample_rate / profile.sample_rate
-    needed = profile.symbol_rate * (1 + profile.rolloff)
+    needed = band_hz(profile)
     if not needed <= sample_rate <= MAX_RATIO * profile.sample_rate:
         raise ValueError(
             f"a sample rate of {sample_rate:g} does not suit this profile, which needs {needed:g} to "

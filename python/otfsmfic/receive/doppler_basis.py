@@ -41,9 +41,9 @@ def doppler_bases(layout: Layout) -> list[DopplerBasis]:
 
 def slope_leak(layout: Layout) -> np.ndarray:
     """``(L+1, L+1)``. Taps move during a pilot too, and this is how their slope leaks into the look at the others."""
-    sounding, count = layout.sounding, layout.taps
     if layout.version > 1:  # a short pilot is over before that matters
-        return np.zeros((count, count))
+        return np.zeros((layout.taps, layout.taps))
+    sounding, count = layout.sounding, layout.taps
     return sounding.conj().T @ ((np.arange(count) - (count - 1) / 2)[:, None] * sounding) / count
 
 
