@@ -13,6 +13,7 @@ import scipy.fft
 
 from otfsmfic import _native
 from otfsmfic.air.coding.symbol_code import symbol_code
+from otfsmfic.waveform.constellation import demap
 
 SAMPLE_RATE, SPACING_HZ = 1.92e6, 30e3
 CARRIERS, FFT, PREFIX, SYMBOLS, PREAMBLE, HEADER_CELLS = 40, 64, 6, 110, 2, 128
@@ -59,6 +60,6 @@ class OfdmLink:
         gains = (cells[:, _PILOTS] / self._pilots[: len(heard)]) @ smoother.T.astype(np.complex64)
         lost = 0
         for frame, gain, message in zip(cells, gains, self._messages, strict=False):
-            llr = self._alphabet._demap(frame[self._data] / gain, (noise_var + error) / abs(gain) ** 2)[1]
+            llr = demap(self._alphabet, frame[self._data] / gain, (noise_var + error) / abs(gain) ** 2)[1]
             lost += _native.kernels.decode_symbols(self._code, llr, 0, LDPC_ITERATIONS) != message
         return lost

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import otfsmfic as otfs
+from otfsmfic.channel.paths import with_values
 from support.flowgraphs import blocks, gr, otfsmfic, pmt, run_chain, wait_until
 from support.frames import random_frame, received
 
@@ -126,7 +127,7 @@ def test_odd_frames_in_a_batch_are_treated_as_they_are_alone(rng):
     paths, detector = MODEL.draw(GRID, 1), otfs.Detector("ep-mfic", GRID, "qpsk")
     y = received(otfs.Constellation("qpsk").map(rng.integers(0, 2, 120)), paths.taps(GRID), GRID).astype(np.complex64)
     scales = [1, 1e-15, np.nan, 1e15, 0, 1]
-    channels = [paths._with(paths.gains * scale, paths.dopplers) for scale in scales]
+    channels = [with_values(paths, paths.gains * scale, paths.dopplers) for scale in scales]
     tags = [otfsmfic.channel_tag(60 * n, channel, 0) for n, channel in enumerate(channels)]
     source = blocks.vector_source_c(np.concatenate([y * np.float32(scale) for scale in scales]), tags=tags)
     sink = run_chain(source, block := otfsmfic.detector("ep-mfic", GRID, "qpsk"), blocks.vector_sink_b())

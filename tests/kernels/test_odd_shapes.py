@@ -12,6 +12,8 @@ from otfsmfic import _native
 from otfsmfic.air.coding.header import CODE_RATES, MODULATIONS, Header
 from otfsmfic.air.layout import layout_of
 from otfsmfic.air.transmitter import Shaper
+from otfsmfic.channel.paths import native_paths
+from otfsmfic.channel.stream import apply_frames
 from otfsmfic.detect.batch import BatchDetector
 from otfsmfic.receive.decoder import FrameDecoder
 from otfsmfic.receive.doppler_basis import native_bases
@@ -49,7 +51,7 @@ def test_batches_equal_single_frames_at_any_shape(name, rng):
         grid, cyclic = otfs.Grid(M, N, int(rng.integers(20))), bool(rng.integers(2))
         model, sent = otfs.ChannelModel(paths=L + 1), gaussian(rng, 3, grid.frame_length)
         at_once, singly = (otfs.Channel(grid, model, 15, seed=1, hold=2, cyclic_phase=cyclic) for _ in range(2))
-        received, truths = at_once._apply_all(sent)
+        received, truths = apply_frames(at_once, sent)
         detector = otfs.Detector(name, grid, rng.choice(["bpsk", "64qam"]), 3)
         frames, channels = otfs.demodulate(received, grid), [(paths, 0.03, cyclic) for paths in truths]
         for index, result in enumerate(BatchDetector(detector).detect(frames, channels)):
@@ -127,7 +129,7 @@ def test_the_stages_take_any_vectors(version, rng):
 
 
 def test_bindings_refuse_arrays_that_do_not_fit(rng):
-    kernels, points, z = _native.kernels, otfs.Constellation("qpsk")._alphabet, gaussian(rng, 4, 8)
+    kernels, points, z = _native.kernels, otfs.Constellation("qpsk").native, gaussian(rng, 4, 8)
     layout, header, slots = layout_of(otfs.Profile()), Header("16qam", "1/2", True, True, False, 1, 0), np.ones(2112)
     ldpc = layout.header_code.code
     calls = [
@@ -139,8 +141,10 @@ def test_bindings_refuse_arrays_that_do_not_fit(rng):
         lambda: kernels.convolve(z, z[0]),
         lambda: kernels.doppler_map(z[0]),
         lambda: kernels.path_taps((z.real, z[0], z[0].real, z[:, 0].real, 0, False), 4, 0, 4),
-        lambda: kernels.fade([otfs.Paths(1, 3, 0)._arrays(False)], 8, z[0], z.real[:1], z.real[:1], 1),
-        lambda: kernels.PathDetector(2, 2, *points, 0.99, "ep", 1).detect([(z, otfs.Paths(1, 3, 0)._arrays(False), 1)]),
+        lambda: kernels.fade([native_paths(otfs.Paths(1, 3, 0), False)], 8, z[0], z.real[:1], z.real[:1], 1),
+        lambda: kernels.PathDetector(2, 2, *points, 0.99, "ep", 1).detect(
+            [(z, native_paths(otfs.Paths(1, 3, 0), False), 1)]
+        ),
         lambda: kernels.polar_noise(z.real, z[0].real, 1),
         lambda: kernels.join_bits([0, 2], 2),
         lambda: kernels.soft_symbols(np.ones(3), *points),

@@ -10,6 +10,7 @@ import otfsmfic as otfs
 from otfsmfic import _native
 from otfsmfic.detect.letter.messages import Messages, Rule
 from otfsmfic.detect.letter.models import DelayDopplerModel, UnitaryModel, shared_model
+from otfsmfic.waveform.constellation import demap
 from support.frames import gaussian, grid_matrix, random_frame
 from support.twins import kernels as twins
 
@@ -24,7 +25,7 @@ def test_demap(points, spread, rng):
     alphabet = otfs.Constellation(points)
     r, variance = gaussian(rng, 101), 10 ** rng.uniform(-3, 1, 101)
     prior = spread * rng.normal(size=(101, alphabet.bits_per_symbol))
-    labels, llr = alphabet._demap(r, variance, prior if spread else None)
+    labels, llr = demap(alphabet, r, variance, prior if spread else None)
     expected_labels, expected = twins.demap(alphabet.points, alphabet.bits_per_symbol, r, variance, prior)
     assert_array_equal(labels, expected_labels)
     assert_allclose(llr, expected, rtol=0.012, atol=2e-3)
@@ -48,7 +49,7 @@ def test_demap(points, spread, rng):
 def test_ep_sweep(M, N, L, points, feedback, rng):
     grid, alphabet, gamma = otfs.Grid(M, N), otfs.Constellation(points), 0.2
     _, y, taps = random_frame(rng, grid, points, range(L + 1), gamma)
-    sweeper = _native.kernels.EpSweeper(M, N, *alphabet._alphabet, 0.99)
+    sweeper = _native.kernels.EpSweeper(M, N, *alphabet.native, 0.99)
     sweeper.load(y, taps, 1.0, None, None)
     settings = [(1.0, 1.0), (0.7, 3.0), (1.0, 10.0)]
     expected = twins.ep_sweeps(y, taps, grid, alphabet.points, gamma, settings, feedback)
@@ -138,7 +139,7 @@ def test_labels_and_their_bits(width, rng):
 def test_soft_symbols(points, rng):
     alphabet = otfs.Constellation(points)
     llr = 5 * rng.normal(size=37 * alphabet.bits_per_symbol)
-    soft = _native.kernels.soft_symbols(llr, *alphabet._alphabet)
+    soft = _native.kernels.soft_symbols(llr, *alphabet.native)
     assert_allclose(soft, twins.soft_symbols(alphabet, llr), atol=1e-4)
 
 

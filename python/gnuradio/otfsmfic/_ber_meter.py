@@ -70,7 +70,7 @@ class ber_meter(Hierarchy):
         super().__init__("otfs_ber_meter", gr.io_signature(2, 2, 1), gr.io_signature(0, 0, 0))
         self._comparison = comparison(str(label), integer(window, "window", 1, 1 << 62))
         # The source must get a whole frame ahead before any detected bit comes, or the flowgraph would lock.
-        self.connect((self, 0), self._comparison._buffer_ahead(1, _REFERENCE_BUFFER), (self._comparison, 0))
+        self.connect((self, 0), self._comparison.buffer_ahead(1, _REFERENCE_BUFFER), (self._comparison, 0))
         self.connect((self, 1), (self._comparison, 1))
         self.message_port_register_hier_out("ber")
         self.msg_connect(self._comparison, "ber", self, "ber")

@@ -90,7 +90,7 @@ class Block(gr.basic_block):
             block.set_max_output_buffer(port, -1)
         return True
 
-    def _buffer_ahead(self, item_bytes: int, items: int) -> Any:
+    def buffer_ahead(self, item_bytes: int, items: int) -> Any:
         """A stock block to put before an input, which gives it a buffer of ``items``."""
         buffer = self._ahead = blocks.copy(item_bytes)
         buffer.set_min_output_buffer(0, items)

@@ -11,6 +11,7 @@ from gnuradio import gr
 import otfsmfic as otfs
 from gnuradio.otfsmfic._messages import CHANNEL, from_dict, symbol, to_pmt
 from otfsmfic._checks import complex_array, real
+from otfsmfic.channel.paths import single_taps, with_values
 from otfsmfic.channel.taps import check_size
 
 _KEYS = [symbol(key) for key in ("taps", "gains", "delays", "dopplers", "noise_var", "cyclic_phase")]
@@ -22,7 +23,9 @@ class KnownChannel(NamedTuple):
     cyclic_phase: bool = False
 
     def taps(self, grid: otfs.Grid) -> np.ndarray:
-        return self.channel._taps(grid, self.cyclic_phase) if isinstance(self.channel, otfs.Paths) else self.channel
+        return (
+            single_taps(self.channel, grid, self.cyclic_phase) if isinstance(self.channel, otfs.Paths) else self.channel
+        )
 
 
 @lru_cache(maxsize=16)
@@ -60,7 +63,7 @@ def _read_usual(value: Any) -> KnownChannel | None:
             paths = _paths_at(*pmt.f64vector_elements(delays))
             gains, dopplers = pmt.c64vector_elements(gains), pmt.f64vector_elements(dopplers)
             if len(gains) == len(dopplers) == paths.delays.size:
-                paths = paths._with(np.array(gains, complex), np.array(dopplers, float))
+                paths = with_values(paths, np.array(gains, complex), np.array(dopplers, float))
                 return KnownChannel(paths, pmt.to_double(noise_var), pmt.to_bool(cyclic_phase))
     return None
 
@@ -84,5 +87,5 @@ def read_channel(value: Any, grid: otfs.Grid) -> KnownChannel:
         raise ValueError(f"it has no {CHANNEL} tag. The OTFS Channel block adds one, and so does channel_tag()")
     known = _read_usual(value) or _read_any(value, grid)
     if isinstance(known.channel, otfs.Paths):
-        check_size(len(known.channel._pulses), grid)
+        check_size(len(known.channel.pulses), grid)
     return known

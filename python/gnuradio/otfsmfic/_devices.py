@@ -155,6 +155,6 @@ def listening(device: Device) -> Iterator[Recording]:
             except queue.Empty:
                 yield np.zeros(0, np.complex64)
 
-    slack = collector._buffer_ahead(gr.sizeof_gr_complex, slack_samples(device.sample_rate))
+    slack = collector.buffer_ahead(gr.sizeof_gr_complex, slack_samples(device.sample_rate))
     with _running(open_device(device, transmit=False), slack, collector) as flowgraph:
         yield Recording(device.sample_rate, chunks(), lambda: not collector.chunks.empty())

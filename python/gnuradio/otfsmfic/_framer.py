@@ -159,7 +159,7 @@ class stream_framer(framer):
 
     def __init__(self, input_tag: str, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self.ahead = self._buffer_ahead(1, MAX_PACKET_BYTES)
+        self.ahead = self.buffer_ahead(1, MAX_PACKET_BYTES)
         self._least_room = self._room - _READ_AHEAD_FRAMES * self._profile.frame_bytes
         self._key, self._packet, self._stamp = pmt.intern(input_tag), bytearray(), None
         self._wanted = self._unwanted = 0  # bytes still to come of a packet, and of one that is dropped

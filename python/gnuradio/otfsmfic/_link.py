@@ -9,6 +9,7 @@ import numpy as np
 import otfsmfic as otfs
 from gnuradio.otfsmfic._channel_tags import channel_value
 from gnuradio.otfsmfic._frames import FrameBlock, Label
+from otfsmfic.channel.stream import apply_frames
 from otfsmfic.waveform.grid import checked_grid
 
 
@@ -70,7 +71,7 @@ class channel(FrameBlock):
 
     def _process(self, frames: np.ndarray, labels: list[Label]) -> None:
         with self._lock:
-            received, truths = self._channel._apply_all(frames)
+            received, truths = apply_frames(self._channel, frames)
             values = [channel_value(paths, self._channel.noise_var, self._channel.cyclic_phase) for paths in truths]
         tags = [Label(label.number, value, label.tags).all_tags() for label, value in zip(labels, values, strict=True)]
         self._emit_frames(0, received, tags)

@@ -26,7 +26,7 @@ class reception(Block):
 
     def __init__(self, pipeline: Pipeline, room: int) -> None:
         super().__init__([np.complex64], [])
-        self.ahead = self._buffer_ahead(gr.sizeof_gr_complex, room)
+        self.ahead = self.buffer_ahead(gr.sizeof_gr_complex, room)
         self._pipeline, self._ports = pipeline, FramePorts(self, pipeline.profile.sample_rate)
         self._origin = self._next = 0  # the items that are the pipeline's first sample and its next
 

@@ -62,7 +62,7 @@ class Layout:
             for width in widths
             for rate in CODE_RATES.values()
         ]
-        self.alphabets = [constellation(modulation)._alphabet for modulation in MODULATIONS]
+        self.alphabets = [constellation(modulation).native for modulation in MODULATIONS]
 
         if self.version == 1:
             self._guarded_pilot()

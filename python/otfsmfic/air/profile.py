@@ -89,13 +89,9 @@ class Profile:
             path = Path(__file__).with_name("profiles") / f"{choose(source, PROFILES, 'profile')}.toml"
         table = read_toml(path)
         try:
-            return Profile._from(table)
+            return profile_from(table)
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
-
-    @staticmethod
-    def _from(table: dict[str, Any]) -> "Profile":
-        return Profile(**versioned(table, (field.name for field in fields(Profile)), PROFILE_VERSION))
 
     @property
     def grid(self) -> Grid:
@@ -151,3 +147,8 @@ def parts_of(profile: Profile) -> Parts:
     if profile.air_format == 1:
         return Parts(8, max(64, M + M % 2), guarded, guarded, math.ceil(128 / N), 21)
     return Parts(14, max(64, 2 * math.ceil(3 * M / 8)), 16, len(SHORT_PILOT), math.ceil(120 / N), 30)
+
+
+def profile_from(table: dict[str, Any]) -> Profile:
+    """From the keys of a profile file."""
+    return Profile(**versioned(table, (field.name for field in fields(Profile)), PROFILE_VERSION))

@@ -8,7 +8,7 @@ import numpy as np
 from otfsmfic._checks import choose, integer, real
 from otfsmfic.channel.delay_profiles import LINE_OF_SIGHT, LTE, TDL
 from otfsmfic.channel.noise import complex_noise
-from otfsmfic.channel.paths import Paths
+from otfsmfic.channel.paths import Paths, with_values
 from otfsmfic.channel.taps import MAX_DELAY
 from otfsmfic.waveform.grid import Grid, checked_grid
 
@@ -58,7 +58,7 @@ class ChannelModel:
         directions = np.cos(rng.uniform(-np.pi, np.pi, mean.gains.size))
         if self.name in LINE_OF_SIGHT:
             fading[0], directions[0] = np.exp(1j * np.angle(fading[0])), LINE_OF_SIGHT[self.name]
-        return mean._with(fading * mean.gains, directions * mean.dopplers)
+        return with_values(mean, fading * mean.gains, directions * mean.dopplers)
 
 
 @lru_cache(maxsize=16)

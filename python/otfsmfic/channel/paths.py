@@ -1,5 +1,6 @@
 """A channel as a list of paths: equation (2) of the letter."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -56,18 +57,8 @@ class Paths:
         if not self.gains.size == self.delays.size == self.dopplers.size:
             counts = f"{self.gains.size}, {self.delays.size} and {self.dopplers.size}"
             raise ValueError(f"gains, delays and dopplers must have one length, not {counts}")
-        self._pulses, self.latency = _interpolation(self.delays.tobytes())
+        self.pulses, self.latency = _interpolation(self.delays.tobytes())
         self.delays.flags.writeable = False
-
-    def _with(self, gains: np.ndarray, dopplers: np.ndarray) -> "Paths":
-        """The same delays with other values, which are not checked again."""
-        paths = object.__new__(Paths)
-        vars(paths).update(vars(self), gains=gains, dopplers=dopplers)
-        return paths
-
-    def _arrays(self, cyclic_phase: bool) -> tuple[object, ...]:
-        """How the kernels take paths."""
-        return self._pulses, self.gains, self.delays, self.dopplers, self.latency, bool(cyclic_phase)
 
     def __repr__(self) -> str:
         return f"Paths({self.gains.tolist()}, {self.delays.tolist()}, {self.dopplers.tolist()})"
@@ -78,10 +69,26 @@ class Paths:
         A path's phase ``exp(2j*pi*k*(t - l)/MN)`` runs on through the prefix, as on the air.
         ``cyclic_phase`` wraps ``t - l`` modulo ``M*N`` instead, which is the letter's matrix.
         """
-        return self._taps(checked_grid(grid), cyclic_phase, single=False)
+        return _taps(self, checked_grid(grid), cyclic_phase, _native.kernels.path_taps)
 
-    def _taps(self, grid: Grid, cyclic_phase: bool, single: bool = True) -> np.ndarray:
-        """The same, by default in single precision."""
-        check_size(len(self._pulses), grid)
-        kernel = _native.kernels.path_taps_single if single else _native.kernels.path_taps
-        return kernel(self._arrays(cyclic_phase), grid.size, 0, grid.size)
+
+def with_values(paths: Paths, gains: np.ndarray, dopplers: np.ndarray) -> Paths:
+    """The same delays with other values, which are not checked again."""
+    result = object.__new__(Paths)
+    vars(result).update(vars(paths), gains=gains, dopplers=dopplers)
+    return result
+
+
+def native_paths(paths: Paths, cyclic_phase: bool) -> tuple[object, ...]:
+    """How the kernels take paths."""
+    return paths.pulses, paths.gains, paths.delays, paths.dopplers, paths.latency, bool(cyclic_phase)
+
+
+def single_taps(paths: Paths, grid: Grid, cyclic_phase: bool = False) -> np.ndarray:
+    """``paths.taps`` in single precision."""
+    return _taps(paths, grid, cyclic_phase, _native.kernels.path_taps_single)
+
+
+def _taps(paths: Paths, grid: Grid, cyclic_phase: bool, kernel: Callable[..., np.ndarray]) -> np.ndarray:
+    check_size(len(paths.pulses), grid)
+    return kernel(native_paths(paths, cyclic_phase), grid.size, 0, grid.size)

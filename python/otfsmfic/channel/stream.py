@@ -9,7 +9,7 @@ from otfsmfic import _native
 from otfsmfic._checks import complex_array, integer
 from otfsmfic.channel.models import ChannelModel
 from otfsmfic.channel.noise import draw_polar, noise_variance
-from otfsmfic.channel.paths import Paths
+from otfsmfic.channel.paths import Paths, native_paths, single_taps
 from otfsmfic.channel.taps import MAX_DELAY, check_size
 from otfsmfic.waveform.grid import Grid, checked_grid
 
@@ -50,7 +50,7 @@ class Channel:
     def model(self, model: ChannelModel | Paths | str) -> None:
         checked = model if isinstance(model, ChannelModel | Paths) else ChannelModel(model)
         paths = checked if isinstance(checked, Paths) else checked.draw(self.grid, self._path_rng)
-        span = len(paths._pulses) - 1
+        span = len(paths.pulses) - 1
         check_size(span + 1, self.grid)
         if span > self.grid.cp and not self._warned:
             self._warned = True
@@ -72,7 +72,7 @@ class Channel:
     def taps(self) -> np.ndarray:
         """Those of the last frame, ``(L+1, M*N)``."""
         if self._taps is None:
-            self._taps = self.paths._taps(self.grid, self.cyclic_phase)
+            self._taps = single_taps(self.paths, self.grid, self.cyclic_phase)
         return self._taps
 
     def _use(self, paths: Paths) -> None:
@@ -85,17 +85,20 @@ class Channel:
         frame = complex_array(samples, "samples")
         if frame.shape != (self.grid.frame_length,):
             raise ValueError(f"samples must have the shape (cp + M*N = {self.grid.frame_length},), not {frame.shape}")
-        return self._apply_all(frame[None])[0][0]
+        return apply_frames(self, frame[None])[0][0]
 
-    def _apply_all(self, frames: np.ndarray) -> tuple[np.ndarray, list[Paths]]:
-        """``(count, cp + M*N)`` as received, and each frame's paths."""
-        truths, (powers, turns) = [], np.empty((2, *frames.shape), np.float32)
-        for index in range(len(frames)):
-            if self._hold and self._age >= self._hold and isinstance(self._model, ChannelModel):
-                self._use(self._model.draw(self.grid, self._path_rng))
-            self._age += 1
-            truths.append(self.paths)
-            draw_polar(self._noise_rng, powers[index], turns[index])
-        stream = np.concatenate([self._history, frames.ravel()], dtype=np.complex64)
-        self._history, arrays = stream[-MAX_DELAY:], [paths._arrays(self.cyclic_phase) for paths in truths]
-        return _native.kernels.fade(arrays, self.grid.size, stream, powers, turns, self.noise_var), truths
+    def _advance(self) -> Paths:
+        if self._hold and self._age >= self._hold and isinstance(self._model, ChannelModel):
+            self._use(self._model.draw(self.grid, self._path_rng))
+        self._age += 1
+        return self.paths
+
+
+def apply_frames(channel: Channel, frames: np.ndarray) -> tuple[np.ndarray, list[Paths]]:
+    """``(count, frame_length)`` as received, in one native call, and each frame's paths."""
+    truths, (powers, turns) = [channel._advance() for _ in frames], np.empty((2, *frames.shape), np.float32)
+    for index in range(len(frames)):
+        draw_polar(channel._noise_rng, powers[index], turns[index])
+    stream = np.concatenate([channel._history, frames.ravel()], dtype=np.complex64)
+    channel._history, arrays = stream[-MAX_DELAY:], [native_paths(paths, channel.cyclic_phase) for paths in truths]
+    return _native.kernels.fade(arrays, channel.grid.size, stream, powers, turns, channel.noise_var), truths

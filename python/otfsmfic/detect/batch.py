@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from otfsmfic import _native
+from otfsmfic.channel.paths import native_paths
 from otfsmfic.detect.detector import Detector
 from otfsmfic.detect.engine import SURE
 from otfsmfic.detect.ep import EP_DETECTORS
@@ -27,11 +28,11 @@ class BatchDetector:
 
     @staticmethod
     def suits(detector: Detector) -> bool:
-        return detector.name in EP_DETECTORS and not detector._backward
+        return detector.name in EP_DETECTORS and detector.direction == "forward"
 
     def __init__(self, detector: Detector) -> None:
         grid, settings = detector.grid, (SURE, detector.name, detector.iterations)
-        self._native = _native.kernels.PathDetector(grid.M, grid.N, *detector.constellation._alphabet, *settings)
+        self._native = _native.kernels.PathDetector(grid.M, grid.N, *detector.constellation.native, *settings)
 
     def detect(self, frames: np.ndarray, channels: Sequence[tuple[Any, float, bool]]) -> list[Decisions | None]:
         """``frames`` is ``(count, M*N)``, each with its ``Paths``, its noise variance and whether its phase is cyclic.
@@ -39,5 +40,5 @@ class BatchDetector:
         A frame that needs the detector's checks gives None.
         """
         given = zip(frames, channels, strict=True)
-        results = self._native.detect([(y, paths._arrays(cyclic), noise) for y, (paths, noise, cyclic) in given])
+        results = self._native.detect([(y, native_paths(paths, cyclic), noise) for y, (paths, noise, cyclic) in given])
         return [result and Decisions(*result) for result in results]

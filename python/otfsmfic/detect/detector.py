@@ -9,15 +9,14 @@ from numpy.typing import ArrayLike
 
 from otfsmfic._checks import choose, complex_array, integer, mean_power, real
 from otfsmfic.channel.taps import checked_taps
-from otfsmfic.detect.engine import Belief, Engine, Known, Observation, Outcome, Setup
+from otfsmfic.detect.engine import Belief, GuardedEngine, Known, Setup
 from otfsmfic.detect.plugin import PluginEngine, load_class
 from otfsmfic.detect.registry import ENGINES
-from otfsmfic.waveform.constellation import Constellation
+from otfsmfic.waveform.constellation import Constellation, bits_of
 from otfsmfic.waveform.grid import Grid, checked_grid
 
 MAX_ITERATIONS = 1000
 _SUREST_PRIOR = 30.0
-_HOPELESS = 1e12  # a received or noise power this far above the channel's leaves nothing to detect
 
 
 @dataclass(frozen=True)
@@ -64,14 +63,13 @@ class Detector:
         self.grid = checked_grid(grid)
         self.constellation = Constellation(constellation)
         self.iterations = integer(iterations, "iterations", 1, MAX_ITERATIONS)
-        self._backward = choose(direction, ("forward", "backward"), "direction") == "backward"
-        self._trace = bool(trace)
-        setup = Setup(grid, self.constellation, self.iterations, self._backward, self._trace)
-        self._engine: Engine
+        self.direction = choose(direction, ("forward", "backward"), "direction")
+        setup = Setup(grid, self.constellation, self.iterations, self.direction == "backward", bool(trace))
         if self.name in ENGINES:
-            self._engine = ENGINES[self.name](setup)
+            engine = ENGINES[self.name](setup)
         else:
-            self._engine = PluginEngine(name if callable(name) else load_class(name), setup)
+            engine = PluginEngine(name if callable(name) else load_class(name), setup)
+        self.engine = GuardedEngine(engine, setup.trace)
 
     def detect(
         self,
@@ -97,25 +95,12 @@ class Detector:
         channel, noise = checked_taps(taps, self.grid), real(noise_var, "noise_var", low=0)
         pilots = None if known is None else self._checked_known(known)
         given = None if prior is None else self._checked_prior(prior)
-        outcome = self._run(received, channel, noise, pilots, given)
+        outcome = self.engine.run(received, channel, noise, pilots, given)
         trace = tuple(
             self._decide(belief, pilots, given, step, outcome.converged and step == outcome.iterations)
             for step, belief in enumerate(outcome.trace, start=1)
         )
         return self._decide(outcome.belief, pilots, given, outcome.iterations, outcome.converged, trace)
-
-    def _run(
-        self, y: np.ndarray, taps: np.ndarray, noise_var: float, known: Known | None, prior: np.ndarray | None = None
-    ) -> Outcome:
-        """The beliefs before any decision, for arguments of the right shapes."""
-        power, gain = mean_power(y, "y"), mean_power(taps, "taps") * len(taps)
-        if max(power, noise_var) >= gain * _HOPELESS or (known is not None and known.mask.all()):
-            blank = Belief(np.zeros(y.size, np.complex64), np.full(y.size, _HOPELESS, np.float32), theta=0.0)
-            return Outcome(blank, iterations=1, converged=False, trace=[blank] if self._trace else [])
-        if not 1e-12 < gain < 1e12:  # keeps squares inside single precision
-            scale = np.array([1 / math.sqrt(gain)])
-            y, taps, noise_var, gain = y * scale, taps * scale, noise_var / gain, 1.0
-        return self._engine(Observation(y, taps, noise_var, gain, known, prior))
 
     def _checked_prior(self, prior: ArrayLike) -> np.ndarray | None:
         values, shape = np.asarray(prior), (self.grid.size, self.constellation.bits_per_symbol)
@@ -159,5 +144,5 @@ class Detector:
             np.copyto(symbols, known.values, where=known.mask)
             mean, variance = np.where(known.mask, known.values, mean), np.where(known.mask, 0, variance)
             llr.reshape(labels.size, -1)[known.mask] = 0
-        bits = alphabet._bits_of(labels)
+        bits = bits_of(alphabet, labels)
         return Detection(symbols, bits, llr, mean, variance, iterations, converged, belief.theta, trace)

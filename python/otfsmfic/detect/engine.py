@@ -1,16 +1,19 @@
 """What passes between ``Detector`` and the algorithm behind it."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
+from otfsmfic._checks import mean_power
 from otfsmfic.channel.taps import apply_taps
-from otfsmfic.waveform.constellation import Constellation
+from otfsmfic.waveform.constellation import Constellation, demap
 from otfsmfic.waveform.grid import Grid
 from otfsmfic.waveform.transform import to_delay_doppler, to_time
 
 NOISE_FLOOR = 1e-6  # relative to the channel's gain: single precision supports no less
+_HOPELESS = 1e12  # a received or noise power this far above the channel's leaves nothing to detect
 SURE = 0.99  # 1 - varrho: a symbol whose best point is this probable counts toward theta
 
 
@@ -35,7 +38,7 @@ class Known:
 
 @dataclass(frozen=True)
 class Observation:
-    """One frame, already checked: shapes agree, values are finite the channel is not zero, and
+    """One frame, already checked: shapes agree, values are finite, the channel is not zero, and
     some symbol is unknown.
     """
 
@@ -55,7 +58,7 @@ class Observation:
 
 def label_priors(prior: np.ndarray, alphabet: Constellation) -> np.ndarray:
     """From LLRs ``(n, bits)``, the log of each point's chance ``(n, points)``, with 0 for the likeliest."""
-    logs = -prior @ alphabet._label_bits.T.astype(float)
+    logs = -prior @ alphabet.label_bits.T.astype(float)
     return logs - logs.max(axis=1, keepdims=True)
 
 
@@ -75,8 +78,8 @@ class Belief:
     def decide(self, alphabet: Constellation, prior: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Each symbol's best label, and the flat LLRs of the labels' bits, each without its own ``prior``."""
         if self.probabilities is None:
-            return alphabet._demap(self.mean, self.variance, prior)
-        ones = alphabet._label_bits.astype(np.float32)
+            return demap(alphabet, self.mean, self.variance, prior)
+        ones = alphabet.label_bits.astype(np.float32)
         chances = self.probabilities if prior is None else self.probabilities * np.exp(label_priors(prior, alphabet))
         for_zero, for_one = (np.log(chances @ value + np.finfo(chances.dtype).tiny) for value in (1 - ones, ones))
         llr = for_zero - for_one - (0 if prior is None else prior)
@@ -95,3 +98,23 @@ class Outcome:
 
 class Engine(Protocol):
     def __call__(self, frame: Observation) -> Outcome: ...
+
+
+class GuardedEngine:
+    """Spares an engine the frames with nothing to detect, and the scales that single precision cannot hold."""
+
+    def __init__(self, engine: Engine, trace: bool) -> None:
+        self._engine, self._trace = engine, trace
+
+    def run(
+        self, y: np.ndarray, taps: np.ndarray, noise_var: float, known: Known | None, prior: np.ndarray | None = None
+    ) -> Outcome:
+        """The beliefs before any decision, for arguments of the right shapes."""
+        power, gain = mean_power(y, "y"), mean_power(taps, "taps") * len(taps)
+        if max(power, noise_var) >= gain * _HOPELESS or (known is not None and known.mask.all()):
+            blank = Belief(np.zeros(y.size, np.complex64), np.full(y.size, _HOPELESS, np.float32), theta=0.0)
+            return Outcome(blank, iterations=1, converged=False, trace=[blank] if self._trace else [])
+        if not 1e-12 < gain < 1e12:  # keeps squares inside single precision
+            scale = np.array([1 / math.sqrt(gain)])
+            y, taps, noise_var, gain = y * scale, taps * scale, noise_var / gain, 1.0
+        return self._engine(Observation(y, taps, noise_var, gain, known, prior))

@@ -29,7 +29,7 @@ class ExpectationPropagation:
 
     def __init__(self, setup: Setup, name: str) -> None:
         self._setup, self._name, grid = setup, name, setup.grid
-        self._sweeper = _native.kernels.EpSweeper(grid.M, grid.N, *setup.constellation._alphabet, SURE)
+        self._sweeper = _native.kernels.EpSweeper(grid.M, grid.N, *setup.constellation.native, SURE)
         self._order = (grid.M - 1 - np.arange(grid.size)) % grid.size if setup.backward else None
 
     def __call__(self, frame: Observation) -> Outcome:

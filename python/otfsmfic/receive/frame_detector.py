@@ -55,7 +55,7 @@ class _PayloadDetector:
         if given.any():
             prior = np.zeros((y.size, detector.constellation.bits_per_symbol), np.float32)
             prior[payload] = given.reshape(payload.size, -1)
-        outcome = detector._run(y, taps, noise_var, Known(self._is_known, known), prior)
+        outcome = detector.engine.run(y, taps, noise_var, Known(self._is_known, known), prior)
         belief = outcome.belief.take(payload)
         llr = belief.decide(detector.constellation, None if prior is None else prior[payload])[1]
         return llr, belief.mean, outcome.iterations

@@ -10,7 +10,7 @@ import numpy as np
 
 from otfsmfic.air.transmitter import RMS_LEVEL, Transmitter
 from otfsmfic.channel.noise import complex_noise, noise_variance
-from otfsmfic.channel.paths import Paths
+from otfsmfic.channel.paths import Paths, single_taps
 from otfsmfic.channel.stream import Channel
 from otfsmfic.channel.taps import apply_taps, check_size
 from otfsmfic.detect.detector import Detector
@@ -19,7 +19,7 @@ from otfsmfic.sim.air import sample_grid
 from otfsmfic.sim.bound import awgn_ber, row_gains, tap_energies
 from otfsmfic.sim.counts import Counts
 from otfsmfic.sim.experiment import Curve, Experiment
-from otfsmfic.waveform.constellation import Constellation
+from otfsmfic.waveform.constellation import Constellation, bits_of
 from otfsmfic.waveform.transform import to_delay_doppler, to_time
 
 Batch = dict[Curve, list[Counts]]  # for each count of iterations
@@ -48,7 +48,7 @@ def check(experiment: Experiment) -> None:
     for name in experiment.detector:
         Detector(name, grid, experiment.constellation)
     paths = experiment._model(0).draw(grid, 0)
-    check_size(len(paths._pulses), grid)
+    check_size(len(paths.pulses), grid)
     if experiment.profile and (needed := math.floor(paths.delays.max()) + _PULSE_TAILS) > experiment.profile.max_delay:
         message = f"this channel needs a profile whose max_delay is at least {needed}, and frames will be lost"
         warnings.warn(message, RuntimeWarning, stacklevel=3)
@@ -74,12 +74,12 @@ def _run_link(experiment: Experiment, speed: float, frames: int, streams: list, 
         for index in {curve[2] for curve in batch}
     }
     labels = label_rng.integers(0, alphabet.points.size, (frames, grid.size), np.uint16)
-    sent = to_time(alphabet._alphabet[0].take(labels), grid)
+    sent = to_time(alphabet.native[0].take(labels), grid)
     energies = []
     for frame in range(frames):
-        taps = model.draw(grid, path_rng)._taps(grid, experiment.cyclic_phase)
+        taps = single_taps(model.draw(grid, path_rng), grid, experiment.cyclic_phase)
         energies.append(tap_energies(taps, grid))
-        bits = alphabet._bits_of(labels[frame])
+        bits = bits_of(alphabet, labels[frame])
         clean = to_delay_doppler(apply_taps(taps, sent[frame]), grid)
         noise = complex_noise(noise_rng, grid.size)
         for (_, snr, index), points in batch.items():

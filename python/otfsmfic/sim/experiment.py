@@ -13,7 +13,7 @@ import numpy as np
 
 from otfsmfic._checks import integer, real
 from otfsmfic._toml import read_toml, versioned
-from otfsmfic.air.profile import Profile
+from otfsmfic.air.profile import Profile, profile_from
 from otfsmfic.channel.models import ChannelModel
 from otfsmfic.detect.detector import MAX_ITERATIONS, detector_name
 from otfsmfic.waveform.constellation import Constellation
@@ -124,7 +124,7 @@ class Experiment:
         if self.constellation is not None:
             self._set(constellation=_constellation(self.constellation))
         if self.profile is not None:
-            profile = Profile._from(self.profile) if isinstance(self.profile, dict) else Profile.load(self.profile)
+            profile = profile_from(self.profile) if isinstance(self.profile, dict) else Profile.load(self.profile)
             spacing = profile.symbol_rate / profile.M
             link = {
                 "M": profile.M,

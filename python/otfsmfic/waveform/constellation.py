@@ -70,9 +70,9 @@ class Constellation:
         self.points: np.ndarray = values if abs(energy - 1) < 1e-12 else values / math.sqrt(energy)
         self.points.flags.writeable = False
         self.bits_per_symbol: int = (values.size - 1).bit_length()
-        self._label_bits = self._bits_of(np.arange(values.size)).reshape(values.size, -1)
+        self.label_bits = bits_of(self, np.arange(values.size)).reshape(values.size, -1)
         # How the kernels take a constellation.
-        self._alphabet = (self.points.astype(np.complex64), _square_levels(self.points))
+        self.native = (self.points.astype(np.complex64), _square_levels(self.points))
 
     def __repr__(self) -> str:
         return f"Constellation({self.points.tolist() if self.name == 'custom' else self.name!r})"
@@ -92,14 +92,17 @@ class Constellation:
     def bits(self, symbols: ArrayLike) -> np.ndarray:
         """The bits ``(..., n*bits_per_symbol)`` of the points nearest to ``symbols`` ``(..., n)``."""
         array = np.atleast_1d(complex_array(symbols, "symbols"))
-        labels, _ = self._demap(array, np.ones(array.shape, np.float32))
-        return self._bits_of(labels).reshape(*array.shape[:-1], array.shape[-1] * self.bits_per_symbol)
+        labels, _ = demap(self, array, np.ones(array.shape, np.float32))
+        return bits_of(self, labels).reshape(*array.shape[:-1], array.shape[-1] * self.bits_per_symbol)
 
-    def _bits_of(self, labels: np.ndarray) -> np.ndarray:
-        return _native.kernels.spell_labels(labels, self.bits_per_symbol)
 
-    def _demap(
-        self, mean: np.ndarray, variance: np.ndarray, prior: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Flat labels and extrinsic LLRs, ``log P(0)/P(1)``, of points seen in complex Gaussian noise."""
-        return _native.kernels.demap(mean, variance, *self._alphabet, prior)
+def bits_of(alphabet: Constellation, labels: np.ndarray) -> np.ndarray:
+    """The labels' bits, flat."""
+    return _native.kernels.spell_labels(labels, alphabet.bits_per_symbol)
+
+
+def demap(
+    alphabet: Constellation, mean: np.ndarray, variance: np.ndarray, prior: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Flat labels and extrinsic LLRs, ``log P(0)/P(1)``, of points seen in complex Gaussian noise."""
+    return _native.kernels.demap(mean, variance, *alphabet.native, prior)

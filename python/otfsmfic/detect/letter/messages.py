@@ -57,7 +57,7 @@ class Messages:
     def _sweep(self, backward: bool, noise_var: float, rule: Rule) -> None:
         model = self._model
         kernel = _native.kernels.gmp_sweep if rule.exact_extrinsic else _native.kernels.amp_sweep
-        graph = (model.entries, model.first, noise_var, *self._alphabet._alphabet)
+        graph = (model.entries, model.first, noise_var, *self._alphabet.native)
         kernel(*graph, rule.feedback, backward, rule.damping, self._factors, self._symbols, self._edges, self.bit_prior)
         np.nan_to_num(self.extrinsic, copy=False, posinf=1e18, neginf=-1e18)  # a diverged run stays finite
 
