@@ -12,6 +12,7 @@ constexpr float kOverlapThreshold = 1.7f * kPreambleThreshold;
 constexpr double kTrackingFrames = 500;  // how long a carrier offset stays worth remembering
 constexpr int kMostUnseen = 4;           // frames in a row that may be taken on their pilot alone
 constexpr int kClockFrames = 32;
+constexpr size_t kClockMemory = 256;                   // frames: about a second, so that the figure follows a change
 constexpr double kMostLeak = 0.25, kLeakSpread = 0.2;  // of the power, and in cycles a slot
 
 double decibels(double power) { return power > 0 ? 10 * std::log10(power) : NAN; }
@@ -21,12 +22,17 @@ double decibels(double power) { return power > 0 ? 10 * std::log10(power) : NAN;
 double ClockMeter::update(double position) {
   const double frames = std::nearbyint(std::min((position - last_) / period_, 1e9));
   const double slip = position - last_ - frames * period_;
-  Run& r = run_;
-  last_ = position, r.frame += frames, r.drift += slip;
-  if (frames > kClockFrames || std::abs(slip) > tolerance_) r = {};
-  r.count += 1, r.x += r.frame, r.y += r.drift, r.xx += r.frame * r.frame, r.xy += r.frame * r.drift;
-  const double spread = r.count * r.xx - r.x * r.x;
-  return r.count >= kClockFrames && spread ? 1e6 * (r.count * r.xy - r.x * r.y) / spread / period_ : NAN;
+  last_ = position;
+  if (frames > kClockFrames || std::abs(slip) > tolerance_) steps_.clear();
+  if (steps_.size() == kClockMemory) steps_.pop_front();
+  steps_.push_back({frames, slip});
+  double frame = 0, drift = 0, x = 0, y = 0, xx = 0, xy = 0;  // counted back from this frame
+  for (auto step = steps_.rbegin(); step != steps_.rend(); ++step) {
+    x += frame, y += drift, xx += frame * frame, xy += frame * drift;
+    frame += step->frames, drift += step->slip;
+  }
+  const double count = steps_.size(), spread = count * xx - x * x;
+  return count >= kClockFrames && spread ? 1e6 * (count * xy - x * y) / spread / period_ : NAN;
 }
 
 Synchroniser::Synchroniser(std::shared_ptr<const Layout> layout, Matrix search_filters, Matrix aligning_filters,

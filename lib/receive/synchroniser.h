@@ -1,6 +1,7 @@
 // Cuts a stream of samples into frames.
 #pragma once
 
+#include <deque>
 #include <functional>
 #include <memory>
 
@@ -27,7 +28,7 @@ struct SyncedFrame {
   SyncInfo info;
 };
 
-// Fits a line to the arrival times of frames sent back to back. Fading makes single spacings useless.
+// Fits a line to the arrival times of the last frames sent back to back. Fading makes single spacings useless.
 class ClockMeter {
  public:
   ClockMeter(int period, double tolerance) : period_(period), tolerance_(tolerance) {}
@@ -36,11 +37,11 @@ class ClockMeter {
   double update(double position);
 
  private:
-  struct Run {
-    double frame = 0, drift = 0, count = 0, x = 0, y = 0, xx = 0, xy = 0;
+  struct Step {
+    double frames, slip;  // since the frame before
   };
   double period_, tolerance_, last_ = -1e300;
-  Run run_;
+  std::deque<Step> steps_;
 };
 
 // Searches every sample for a preamble, so a gap costs only the frames that it touches.

@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+import scipy.ndimage
 import scipy.signal
 
 import otfsmfic as otfs
@@ -215,3 +216,12 @@ def test_headers_that_cannot_be_followed_are_counted():
 def test_bad_packets_are_refused(packet):
     with pytest.raises(ValueError, match="a packet"):
         otfs.Transmitter().transmit(packet)
+
+
+def test_the_clock_offset_follows_a_change():
+    profile = otfs.Profile("qpsk", M=48, N=16, max_delay=6)
+    transmitter, receiver = otfs.Transmitter(profile), otfs.Receiver(profile)
+    samples, length = transmitter.test_pattern(600), profile.frame_samples
+    times = np.cumsum(np.where(np.arange(samples.size - 100) < 300 * length, 1 - 30e-6, 1 + 20e-6))
+    reports = receiver.receive(scipy.ndimage.map_coordinates(samples, [times], order=5))
+    assert [reports[n].clock_offset_ppm for n in (290, 570)] == pytest.approx([30, -20], abs=1)
