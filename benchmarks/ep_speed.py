@@ -12,7 +12,7 @@ FRAME_SECONDS = GRID.N / 15e3
 
 
 def sparse_lmmse(y: np.ndarray, taps: np.ndarray, noise_var: float) -> np.ndarray:
-    H = time_matrix(taps)
+    H = time_matrix(taps, GRID)
     gram = H.conj().T @ H + noise_var * scipy.sparse.identity(GRID.size)
     return otfs.demodulate(spsolve(gram.tocsc(), H.conj().T @ otfs.modulate(y, GRID)), GRID)
 

@@ -47,7 +47,7 @@ def lost_with_truth(faded: np.ndarray) -> tuple[np.ndarray, float]:
     for frame in frames:
         sent, heard = framer.pattern_frame(), frame.slots[1:].ravel()
         taps = estimator.estimate(frame.slots, sent, np.zeros(grid.size)).taps
-        misfits.append(np.var(heard - apply_taps(taps, to_time(sent, grid))))
+        misfits.append(np.var(heard - apply_taps(taps, to_time(sent, grid), grid)))
         for index, snr_db in enumerate(SNRS):
             noise_var = RMS_LEVEL**2 * 10 ** (-(snr_db + frame.info.level_dbfs) / 10)
             y = to_delay_doppler(heard + complex_noise(rng, grid.size, noise_var), grid)

@@ -11,7 +11,7 @@ POINTS = otfs.Constellation("16qam").points
 
 
 def plain_uamp_mfic(y: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    half = otfs.demodulate(time_matrix(taps).toarray().T, GRID).T
+    half = otfs.demodulate(time_matrix(taps, GRID).toarray().T, GRID).T
     U, singular, V = np.linalg.svd(otfs.modulate(half, GRID))
     columns, residual = np.ascontiguousarray((singular[:, None] * V).T), U.conj().T @ y
     powers, edges = abs(columns) ** 2, np.zeros_like(columns)

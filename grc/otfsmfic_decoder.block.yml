@@ -35,7 +35,7 @@ parameters:
   label: Detector
   dtype: enum
   default: ep-mfic
-  options: [ep-mfic, ep, lmmse, uamp-mfic, t-uamp-mfic, iw-uamp-mfic, uamp, amp, amp-mfic, gmp, gmp-mfic, custom]
+  options: [ep-mfic, ep, lmmse, uamp-mfic, t-uamp-mfic, iw-uamp-mfic, uamp, amp, amp-mfic, gmp, gmp-mfic, mrc, custom]
 - id: plugin
   label: Class
   dtype: string

@@ -5,25 +5,21 @@
 #include <optional>
 
 #include "alphabet.h"
+#include "frame.h"
 #include "kernels/path_detector.h"
 #include "paths.h"
 
 namespace otfs {
 namespace {
 
-py::ssize_t checked_size(int M, int N) {
-  require(M >= 1 && N >= 1 && N <= 4096 && int64_t{M} * N <= 1 << 24, "the grid is empty or too large");
-  return M * N;
-}
-
 class BoundSweeper {
  public:
-  BoundSweeper(int M, int N, Array<Complex> points, int levels, float sure)
+  BoundSweeper(int M, int N, Array<Complex> points, int levels, float sure, bool slot_rings)
       : size_(checked_size(M, N)),
         rows_(M),
         points_(points),
         alphabet_(checked_alphabet(points_, levels)),
-        frame_(M, N),
+        frame_(M, N, slot_rings),
         sweeper_(M, N, sure) {}
 
   using Mask = std::optional<Array<bool>>;
@@ -73,9 +69,7 @@ class BoundSweeper {
   template <class Work>
   void load_then(const Array<Complex>& y, const py::array& taps, float gain, const Mask& mask, const Known& known,
                  Work work) {
-    require(y.size() == size_, "y must have M*N values");
-    require(taps.ndim() == 2 && taps.shape(1) == size_ && taps.shape(0) >= 1 && taps.shape(0) <= 1024,
-            "taps must be (L+1, M*N)");
+    check_frame(y, taps, size_);
     require(mask.has_value() == known.has_value() && (!mask || (mask->size() == size_ && known->size() == size_)),
             "the mask and the known symbols must both have M*N values");
     const auto run = [&](const auto& typed) {
@@ -154,7 +148,7 @@ const Binding ep_binding([](py::module_& module) {
       .def(py::init<int, int, Array<Complex>, int, float, const std::string&, int>())
       .def("detect", &BoundPathDetector::detect);
   py::class_<BoundSweeper>(module, "EpSweeper", py::module_local())
-      .def(py::init<int, int, Array<Complex>, int, float>())
+      .def(py::init<int, int, Array<Complex>, int, float, bool>())
       .def("load", &BoundSweeper::load)
       .def("detect", &BoundSweeper::detect)
       .def("sweep", &BoundSweeper::sweep, py::call_guard<py::gil_scoped_release>())

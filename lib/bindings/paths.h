@@ -13,7 +13,7 @@ class BoundPaths {
       : pulses_(arrays[0]), delays_(arrays[2]), dopplers_(arrays[3]), gains_(arrays[1]) {
     const py::ssize_t paths = gains_.size();
     require(pulses_.ndim() == 2 && pulses_.shape(0) >= 1 && pulses_.shape(0) <= 1024 && pulses_.shape(1) == paths &&
-                paths < 1 << 14 && delays_.size() == paths && dopplers_.size() == paths,
+                paths <= 1 << 14 && delays_.size() == paths && dopplers_.size() == paths,
             "each path needs a pulse, a gain, a delay and a Doppler");
     require(period >= 1, "a frame has a symbol");
     set = {int(pulses_.shape(0)),    int(paths), pulses_.data(),        gains_.data(), delays_.data(), dopplers_.data(),

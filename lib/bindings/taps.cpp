@@ -30,7 +30,8 @@ Array<std::complex<float>> bound_convolve(Array<std::complex<float>> taps, Array
 }
 
 // Each frame at the end of `stream` through its own paths, with noise of the given powers and phases.
-Array<Complex> bound_fade(const py::list& channels, long period, Array<Complex> stream, Array<float> powers,
+// A frame's first sample has the time `start`.
+Array<Complex> bound_fade(const py::list& channels, long period, long start, Array<Complex> stream, Array<float> powers,
                           Array<float> turns, float noise_var) {
   require(powers.ndim() == 2 && powers.shape(0) == py::ssize_t(channels.size()) && turns.size() == powers.size(),
           "each frame needs its paths, and each sample its noise");
@@ -47,7 +48,7 @@ Array<Complex> bound_fade(const py::list& channels, long period, Array<Complex> 
     for (size_t frame = 0, at = 0; frame < frames.size(); ++frame, at += length) {
       const PathSet& set = frames[frame].set;
       taps.resize(set.taps * length);
-      path_taps(set, period - length, length, taps.data());
+      path_taps(set, start, length, taps.data());
       convolve(taps.data(), stream.data() + before + at - (set.taps - 1), set.taps, length, out + at);
       add_polar_noise(powers.data() + at, turns.data() + at, noise_var, length, out + at);
     }

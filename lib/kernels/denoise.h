@@ -12,13 +12,35 @@ struct Posterior {
   Vec confidence;  // the probability of the best point
 };
 
+// The nearest of 1, 3, 5 and so on up to `2*half - 1`, for a size of at least 0.
+inline Vec nearest_level(int half, Vec size) {
+  return 2.f * __builtin_convertvector(__builtin_convertvector(min(size * 0.5f, splat(half - 1)), IntVec), Vec) + 1.f;
+}
+
+inline CVec nearest_point(const Alphabet& alphabet, CVec r) {
+  if (alphabet.levels) {
+    const auto slice = [&](Vec x) {
+      return flip(nearest_level(alphabet.levels / 2, abs(x) * (1 / alphabet.unit)) * alphabet.unit, sign_bit(x));
+    };
+    return {slice(r.re), slice(r.im)};
+  }
+  Vec least = splat(3e38f);
+  CVec nearest = {};
+  for (int i = 0; i < alphabet.size; ++i) {
+    const CVec point = splat(alphabet.points[i]);
+    const Vec distance = norm(r - point);
+    nearest = {distance < least ? point.re : nearest.re, distance < least ? point.im : nearest.im};
+    least = min(least, distance);
+  }
+  return nearest;
+}
+
 // One axis of square QAM, with `half` levels on each side of 0, in units of the smallest: 1, 3, 5 and so on.
 // A level's mirror image is less likely by a power of one factor, which halves the exponentials.
 template <class Count>
 inline void denoise_axis(Count half, Vec x, Vec precision, Vec& mean, Vec& variance, Vec& confidence) {
   const Vec size = abs(x), mirror = exponential(-4.f * size * precision);
-  const Vec below = __builtin_convertvector(__builtin_convertvector(min(size * 0.5f, splat(half - 1)), IntVec), Vec);
-  const Vec nearest = 2.f * below + 1.f, error = 2.f * (size - nearest);
+  const Vec nearest = nearest_level(half, size), error = 2.f * (size - nearest);
   const Vec other = half == 2 ? exponential(-4.f * abs(size - 2.f) * precision) : Vec{};
   Vec mass = {}, first = {}, second = {}, factor = mirror;
   for (int i = 0; i < half; ++i, factor *= mirror * mirror) {
@@ -106,19 +128,11 @@ inline Posterior denoise(const Alphabet& alphabet, CVec r, Vec precision) {
     });
     return {mean * unit, (variance.re + variance.im) * (unit * unit), confidence.re * confidence.im};
   }
-  const auto point = [&](int i) { return splat(alphabet.points[i]); };
-  Vec least = splat(3e38f);
-  CVec nearest = {};
-  for (int i = 0; i < alphabet.size; ++i) {
-    const Vec distance = norm(r - point(i));
-    nearest = {distance < least ? point(i).re : nearest.re, distance < least ? point(i).im : nearest.im};
-    least = min(least, distance);
-  }
-  const CVec error = (r - nearest) * 2.f;
+  const CVec nearest = nearest_point(alphabet, r), error = (r - nearest) * 2.f;
   Vec mass = {}, second = {};
   CVec first = {};
   for (int i = 0; i < alphabet.size; ++i) {
-    const CVec step = point(i) - nearest;
+    const CVec step = splat(alphabet.points[i]) - nearest;
     const Vec gain = step.re * error.re + step.im * error.im - norm(step);
     const Vec weight = exponential(min(gain * precision, Vec{}));
     mass += weight;

@@ -76,6 +76,7 @@ struct EpSweeper::State {
   void subtract_known(const Observation& frame, int rows) {
     if (known_rows && known_changed) {
       known_in_time.resize(M, N, 1, L);
+      known_in_time.slot_rings = frame.heard.slot_rings;
       transform_known(M);
       known_changed = false;
     }

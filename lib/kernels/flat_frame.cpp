@@ -12,7 +12,9 @@ struct FlatFrame::State {
   LaneArray samples, heard, grid;
 };
 
-FlatFrame::FlatFrame(int M, int N) : state_(new State{M, N, RowTransform(N), {}, {}, {}}) {}
+FlatFrame::FlatFrame(int M, int N, bool slot_rings) : state_(new State{M, N, RowTransform(N), {}, {}, {}}) {
+  state_->heard.slot_rings = slot_rings;
+}
 
 FlatFrame::~FlatFrame() = default;
 

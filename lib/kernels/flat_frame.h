@@ -17,7 +17,8 @@ struct Observation {
 
 class FlatFrame {
  public:
-  FlatFrame(int M, int N);
+  // With `slot_rings`, echoes wrap round each slot, and not round the frame.
+  FlatFrame(int M, int N, bool slot_rings = false);
   ~FlatFrame();
 
   // From the received grid and the taps, both scaled from `gain` to a gain of 1. It lasts until the next call.

@@ -27,6 +27,10 @@ void LaneArray::resize(int M, int N, int width, int halo) {
 }
 
 void LaneArray::carry(int to, int from, bool later) {
+  if (slot_rings) {
+    for (int g = 0; g < G_; ++g) std::copy_n(at(g, from), width_, at(g, to));
+    return;
+  }
   const int last = (N_ - 1) % kLanes;
   for (int g = 0; g < G_; ++g) {
     const CVec *own = at(g, from), *other = at((g + (later ? 1 : G_ - 1)) % G_, from);

@@ -27,6 +27,8 @@ class LaneArray {
   CVec* at(int group, int row) { return values_.data() + group * stride_ + long(row + halo_) * width_; }
   const CVec* at(int group, int row) const { return const_cast<LaneArray*>(this)->at(group, row); }
 
+  // With a prefix on each slot, each is a ring of its own, and so is its own neighbour.
+  bool slot_rings = false;
   // Sets row `to` to row `from` of the next slot (`later`) or of the one before, round the ring.
   void carry(int to, int from, bool later);
   // Fill the halo, as the frame is cyclic.

@@ -18,6 +18,7 @@ void BandPosterior::start(LaneArray& heard, int first, int end, bool deaf_after)
   deaf_after_ = deaf_after;
   for (LaneArray* rows : {&gram_, &laws_}) rows->resize(M_, N_, L_ + 2, L_);
   information.resize(M_, N_, 1, L_);
+  gram_.slot_rings = laws_.slot_rings = information.slot_rings = heard.slot_rings;
   marginals_.resize(G_);
 
   if (end_ + L_ > M_) heard.wrap_after();

@@ -3,6 +3,7 @@
 from otfsmfic._version import __version__
 from otfsmfic.air.profile import PROFILES, Profile
 from otfsmfic.air.transmitter import Transmitter
+from otfsmfic.channel.matrices import channel_matrix, taps_from_matrix
 from otfsmfic.channel.models import CHANNELS, ChannelModel
 from otfsmfic.channel.paths import Paths
 from otfsmfic.channel.stream import Channel
@@ -39,6 +40,8 @@ __all__ = [
     "Transmitter",
     "__version__",
     "ber",
+    "channel_matrix",
     "demodulate",
     "modulate",
+    "taps_from_matrix",
 ]

@@ -5,6 +5,7 @@ import math
 import numbers
 import re
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,16 @@ from otfsmfic import _native
 _COMPLEX = (np.dtype(np.complex64), np.dtype(np.complex128))
 
 
+def scalar(value: Any) -> Any:
+    """The one value of an array, since MATLAB files hold even a number as 1 x 1. Anything else stays as it is."""
+    return value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+
+
+def vector(array: np.ndarray) -> np.ndarray:
+    """A row or a column as a plain vector. Any other shape stays as it is."""
+    return array.ravel() if array.ndim == 2 and 1 in array.shape else array
+
+
 def _folded(name: str) -> str:
     return re.sub(r"[\s_\-\u2010-\u2015]", "", name).casefold()
 
@@ -21,6 +32,7 @@ def _folded(name: str) -> str:
 def choose(name: object, options: Iterable[str], what: str) -> str:
     """The option that ``name`` spells, whatever its case, hyphens and spaces."""
     by_spelling = {_folded(option): option for option in options}
+    name = scalar(name)
     spelling = _folded(str(name))
     if spelling in by_spelling:
         return by_spelling[spelling]
@@ -35,6 +47,7 @@ def _shown(value: object) -> str:
 
 def integer(value: object, what: str, low: int, high: int) -> int:
     """``value`` as an int from ``low`` to ``high``. A whole float such as ``64.0`` counts."""
+    value = scalar(value)
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and low <= value <= high:  # type: ignore[operator]
         whole = math.floor(value)
         if whole == value:
@@ -46,8 +59,7 @@ def real(value: object, what: str, low: float = -math.inf, high: float = math.in
     """``value`` as a finite float from ``low`` to ``high``."""
     if type(value) is float and low <= value <= high and abs(value) < 1e308:  # spares each frame the slow checks
         return value
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+    value = scalar(value)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         number = float(value) if abs(value) < 1e308 else math.nan  # type: ignore[operator]
         if low <= number <= high:

@@ -77,7 +77,7 @@ def test_lmmse_is_the_dense_solution(rng):
     [([1], [0], [0]), ([1, 1], [0, 1], [0, 0]), ([1, 0.5j, 1], [0, 2, 5], [1, 1, -2]), ([1, 1j], [0, 3], [0.3, 1.1])],
 )
 def test_band_eigenvectors_hold_for_repeated_eigenvalues_too(paths):
-    H = time_matrix(otfs.Paths(*paths).taps(otfs.Grid(32, 8)))
+    H = time_matrix(otfs.Paths(*paths).taps(grid := otfs.Grid(32, 8)), grid)
     A = scipy.sparse.csr_matrix(H @ H.conj().T)
     U = band_eigen.eigenvectors(A)
     assert_allclose(U.conj().T @ U, np.eye(256), atol=1e-3)
@@ -214,3 +214,28 @@ def test_a_users_detector_is_checked(answer, message):
     custom = type("Mine", (), {"__init__": lambda *_: None, "detect": lambda *_: answer})
     with pytest.raises(ValueError, match=message):
         otfs.Detector(custom, GRID).detect(np.ones(128), np.ones((1, 128)), 1)
+
+
+@every_detector
+def test_a_known_pilots_power_changes_nothing(name, rng):
+    x, _, taps = random_frame(rng, GRID, "16qam", range(3), 0)
+    noise, known, results = 0.1 * gaussian(rng, GRID.size), np.arange(68, 75), []
+    for level in (0, 100):
+        x[known] = level * (known == 71)
+        result = otfs.Detector(name, GRID, iterations=2).detect(
+            received(x, taps, GRID) + noise, taps, 0.01, known=(known, x[known])
+        )
+        results.append(np.delete(result.estimates, known))
+    assert_allclose(*results, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["amp", "gmp-mfic", "mrc"])
+def test_damping_can_be_set(name, rng):
+    _, y, taps = random_frame(rng, GRID, "16qam", range(4), 0.05)
+    own = {"amp": 0.5, "gmp-mfic": 0.45, "mrc": 1}[name]
+    default, same, other = (
+        otfs.Detector(name, GRID, damping=value).detect(y, taps, 0.05).llr for value in (None, own, 0.2)
+    )
+    assert np.array_equal(default, same) and not np.allclose(default, other, atol=0.1)
+    with pytest.raises(ValueError, match="ep takes no damping"):
+        otfs.Detector("ep", damping=0.5)

@@ -45,3 +45,13 @@ def test_letter_frames(shape, names, vectors):
         assert (counts <= np.maximum(1.1 * reference, reference + 15)).all(), name
         if name == "ep-mfic":
             assert (counts[:2] <= 1.05 * reference[:2]).all() and counts[2] <= 35
+
+
+def test_mrc_against_its_authors_code(vectors):
+    data, grid = vectors("monash_eva_64x32.npz"), otfs.Grid(64, 32, 0)
+    detector, errors = otfs.Detector("mrc", grid), 0
+    for x, heard, *paths in zip(*(data[key] for key in ("x", "received", "gains", "delays", "dopplers")), strict=True):
+        result = detector.detect(otfs.demodulate(heard, grid), otfs.Paths(*paths).taps(grid), 0.01)
+        errors += np.sum(abs(result.symbols - x) > 0.01)
+    print("symbol errors:", errors)
+    assert 0.7 < errors / data["mrc_symbol_errors"].sum() <= 1.15

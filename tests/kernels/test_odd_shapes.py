@@ -32,12 +32,14 @@ CORNERS = [(1, 1, 0), (1, 1, 3), (8, 1, 2), (1, 16, 2), (3, 4, 3), (4, 17, 9), (
 @pytest.mark.parametrize("name", otfs.DETECTORS)
 def test_any_shape_gives_finite_results(name, rng):
     for M, N, L in CORNERS + rng.integers((1, 1, 0), (12, 20, 14), (ROUNDS, 3)).tolist():
-        grid, noise_var = otfs.Grid(M, N), rng.choice([0, 1e-3, 1, 1e6])
+        prefix = rng.choice(["frame", "slot", "zeros"])
+        grid, noise_var = otfs.Grid(M, N, rng.integers(12), prefix=prefix), rng.choice([0, 1e-3, 1, 1e6])
         points = rng.choice(["bpsk", "qpsk", "64qam"])
         x, y, taps = random_frame(rng, grid, points, range(L + 1), noise_var)
         rows = np.tile(rng.random(M) < rng.random(), N)
         known = np.flatnonzero([rows, rng.random(grid.size) < 0.3, []][rng.integers(3)])
-        taps[:, rng.random(grid.size) < rng.choice([0, 0.5])] = 0
+        taps = np.r_[taps, 0 * taps[:1]] if len(taps) == y.size else taps  # with gaps, square taps pass for a matrix
+        taps[:, rng.random(grid.received_size) < rng.choice([0, 0.5])] = 0
         detector = otfs.Detector(name, grid, points, 3, direction=rng.choice(["forward", "backward"]), trace=True)
         result = detector.detect(y, taps, noise_var, known=(known, x[known]))
         assert all(np.isfinite(values).all() for values in (result.llr, result.estimates, result.variance))
@@ -136,12 +138,14 @@ def test_bindings_refuse_arrays_that_do_not_fit(rng):
         lambda: kernels.demap(z, np.ones(3), *points, None),
         lambda: kernels.demap(z, z.real, points[0], 3, None),
         lambda: kernels.demap(z, z.real, *points, z.real),
-        lambda: kernels.EpSweeper(0, 1, *points, 0.99),
-        lambda: kernels.EpSweeper(2, 2, *points, 0.99).load(z[0], z, 1.0, None, None),
+        lambda: kernels.EpSweeper(0, 1, *points, 0.99, False),
+        lambda: kernels.EpSweeper(2, 2, *points, 0.99, False).load(z[0], z, 1.0, None, None),
+        lambda: kernels.Rake(2, 2, *points, 1.0, False).sweep(),
+        lambda: kernels.Rake(2, 4, *points, 1.0, False).start(z[0], z, 1.0, 1.0, z, 1.0, None, None),
         lambda: kernels.convolve(z, z[0]),
         lambda: kernels.doppler_map(z[0]),
         lambda: kernels.path_taps((z.real, z[0], z[0].real, z[:, 0].real, 0, False), 4, 0, 4),
-        lambda: kernels.fade([native_paths(otfs.Paths(1, 3, 0), False)], 8, z[0], z.real[:1], z.real[:1], 1),
+        lambda: kernels.fade([native_paths(otfs.Paths(1, 3, 0), False)], 8, 0, z[0], z.real[:1], z.real[:1], 1),
         lambda: kernels.PathDetector(2, 2, *points, 0.99, "ep", 1).detect(
             [(z, native_paths(otfs.Paths(1, 3, 0), False), 1)]
         ),

@@ -49,7 +49,7 @@ def test_demap(points, spread, rng):
 def test_ep_sweep(M, N, L, points, feedback, rng):
     grid, alphabet, gamma = otfs.Grid(M, N), otfs.Constellation(points), 0.2
     _, y, taps = random_frame(rng, grid, points, range(L + 1), gamma)
-    sweeper = _native.kernels.EpSweeper(M, N, *alphabet.native, 0.99)
+    sweeper = _native.kernels.EpSweeper(M, N, *alphabet.native, 0.99, False)
     sweeper.load(y, taps, 1.0, None, None)
     settings = [(1.0, 1.0), (0.7, 3.0), (1.0, 10.0)]
     expected = twins.ep_sweeps(y, taps, grid, alphabet.points, gamma, settings, feedback)
@@ -164,3 +164,24 @@ def test_resampler(up, down, half, rng):
     result = np.concatenate([resampler.push(piece) for piece in np.split(x, np.sort(rng.integers(0, 700, 30)))])
     assert result.size >= ((700 - 1) * up - half) // down
     assert_allclose(result, scipy.signal.upfirdn(pulse, x, up)[half::down][: result.size], atol=1e-4)
+
+
+@pytest.mark.parametrize("prefix", ["frame", "slot"])
+@pytest.mark.parametrize(
+    ("M", "N", "delays", "name", "damping"),
+    [(16, 16, [0, 1, 4], "16qam", 1), (7, 19, range(6), "8psk", 0.5), (12, 3, [2], "64qam", 0.25)],
+)
+def test_the_rake(M, N, delays, name, damping, prefix, rng):
+    grid, alphabet = otfs.Grid(M, N, 6, prefix=prefix), otfs.Constellation(name)
+    x, y, taps = random_frame(rng, grid, name, delays, 0.02)
+    start, rake = (
+        x + 0.3 * gaussian(rng, x.size),
+        _native.kernels.Rake(M, N, *alphabet.native, damping, prefix == "slot"),
+    )
+    rake.start(y, taps, 1.0, 0.02, start, 0.1, None, None)
+    twin = twins.rake_sweeps(
+        y, otfs.channel_matrix(taps, grid, "time").toarray(), start, grid, alphabet.points, damping
+    )
+    for _, (estimates, residual) in zip(range(4), twin, strict=False):
+        assert rake.sweep() == pytest.approx(residual, rel=1e-3)
+        assert_allclose(rake.read(0.99)[0], estimates, atol=1e-4)

@@ -30,13 +30,14 @@ def random_taps(rng, grid, delays):
 
 
 def received(x, taps, grid):
-    sent = otfs.modulate(x, grid)[grid.cp :]
-    heard = sum(tap * np.roll(sent, lag) for lag, tap in enumerate(taps))
-    return otfs.demodulate(np.r_[np.zeros(grid.cp), heard], grid)
+    rings = grid.N if grid.prefix == "slot" else 1
+    sent = otfs.modulate(x, grid).reshape(rings, -1)[:, -grid.received_size // rings :]
+    heard = sum(tap * np.roll(sent, lag, axis=1).ravel() for lag, tap in enumerate(taps))
+    return np.fft.fft(heard.reshape(grid.N, -1), axis=0, norm="ortho").ravel()
 
 
 def random_frame(rng, grid, constellation, delays, noise_var):
     """The sent symbols, the received grid and the taps."""
     taps = random_taps(rng, grid, delays)
     x = rng.choice(otfs.Constellation(constellation).points, grid.size)
-    return x, received(x, taps, grid) + gaussian(rng, grid.size) * np.sqrt(noise_var), taps
+    return x, received(x, taps, grid) + gaussian(rng, grid.received_size) * np.sqrt(noise_var), taps

@@ -12,7 +12,7 @@ from gnuradio.otfsmfic._buffered import BufferedBlock
 from gnuradio.otfsmfic._frame_ports import FramePorts
 from gnuradio.otfsmfic._messages import ESTIMATE, HEADER, RX_TIME, SYNC, read_fields, symbol, to_pmt
 from gnuradio.otfsmfic._times import StreamClock
-from otfsmfic.air.coding.header import Header
+from otfsmfic.air.coding.header import MODULATIONS, Header
 from otfsmfic.air.layout import layout_of
 from otfsmfic.channel.taps import delay_doppler_map
 from otfsmfic.receive.decoder import REFINEMENTS, FrameDecoder
@@ -20,7 +20,7 @@ from otfsmfic.receive.estimator import ChannelInfo, Estimator
 from otfsmfic.receive.frame_detector import Demodulated, FrameDetector
 from otfsmfic.receive.synchroniser import Synchroniser, SyncInfo
 from otfsmfic.receive.tally import Tally
-from otfsmfic.waveform.constellation import BITS_PER_SYMBOL
+from otfsmfic.waveform.named_points import BITS_PER_SYMBOL
 
 _FRAMES_PER_CALL = 32
 _FIELDS = {
@@ -38,7 +38,7 @@ class _Vectors:
         self.slots = (np.complex64, (profile.M * (profile.N + 1),))
         self.y = (np.complex64, (profile.grid.size,))
         self.taps = (np.complex64, ((profile.max_delay + 1) * profile.grid.size,))
-        self.llr = (np.float32, (max(BITS_PER_SYMBOL.values()) * profile.payload_symbols,))
+        self.llr = (np.float32, (max(BITS_PER_SYMBOL[name] for name in MODULATIONS) * profile.payload_symbols,))
         self.estimates = (np.complex64, (profile.payload_symbols,))
 
 

@@ -10,7 +10,8 @@ from otfsmfic.air.coding.header import CODE_RATES, HEADER_BYTES, MODULATIONS, He
 from otfsmfic.air.coding.symbol_code import symbol_code
 from otfsmfic.air.profile import SHORT_PILOT, Profile, parts_of
 from otfsmfic.air.slepians import MAX_DOPPLER, out_of_band
-from otfsmfic.waveform.constellation import BITS_PER_SYMBOL, Constellation
+from otfsmfic.waveform.constellation import Constellation
+from otfsmfic.waveform.named_points import BITS_PER_SYMBOL
 from otfsmfic.waveform.transform import to_delay_doppler
 
 constellation = cache(Constellation)

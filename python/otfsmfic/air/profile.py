@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from otfsmfic._checks import choose, integer, real
 from otfsmfic._toml import read_toml, versioned
-from otfsmfic.air.coding.header import CODE_RATES, NEWEST_AIR_FORMAT, RATES_OF_FORMAT_2
+from otfsmfic.air.coding.header import CODE_RATES, MODULATIONS, NEWEST_AIR_FORMAT, RATES_OF_FORMAT_2
 from otfsmfic.air.coding.symbol_code import symbol_code
-from otfsmfic.waveform.constellation import BITS_PER_SYMBOL, constellation_name
 from otfsmfic.waveform.grid import Grid
+from otfsmfic.waveform.named_points import BITS_PER_SYMBOL, constellation_name
 
 PROFILE_VERSION = 1
 PROFILES: tuple[str, ...] = ("default", "robust", "fast", "mobile-1", "mobile-2", "mobile-3", "mobile-4")
@@ -65,6 +65,8 @@ class Profile:
         }
         for field, value in checked.items():
             object.__setattr__(self, field, value)
+        if self.modulation not in MODULATIONS:
+            raise ValueError(f"the air formats carry {', '.join(MODULATIONS)}, and not {self.modulation}")
         if first and self.code_rate in RATES_OF_FORMAT_2:
             raise ValueError(f"the code rate {self.code_rate} needs air_format = 2")
         if self.M * self.N > MAX_FRAME_SYMBOLS:

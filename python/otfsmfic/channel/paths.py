@@ -8,17 +8,17 @@ import scipy.special
 from numpy.typing import ArrayLike
 
 from otfsmfic import _native
-from otfsmfic._checks import complex_array, mean_power
+from otfsmfic._checks import complex_array, mean_power, vector
 from otfsmfic.channel.taps import MAX_DELAY, check_size
-from otfsmfic.waveform.grid import Grid, checked_grid
+from otfsmfic.waveform.grid import Grid, checked_grid, slot_length
 
-MAX_PATHS = 4096
+MAX_PATHS = 1 << 14
 _HALF_WIDTH = 4  # taps on each side of a fractional delay
 _KAISER_BETA = 3.0
 
 
 def _vector(values: ArrayLike, what: str, real: bool) -> np.ndarray:
-    array = complex_array(values, what)
+    array = vector(complex_array(values, what))
     if array.ndim > 1 or not 1 <= array.size <= MAX_PATHS:
         raise ValueError(f"{what} must list 1 to {MAX_PATHS} paths, but has the shape {array.shape}")
     mean_power(array, what)
@@ -64,10 +64,11 @@ class Paths:
         return f"Paths({self.gains.tolist()}, {self.delays.tolist()}, {self.dopplers.tolist()})"
 
     def taps(self, grid: Grid, cyclic_phase: bool = False) -> np.ndarray:
-        """``(L+1, M*N)`` taps, such that ``y_T[t] = sum_l taps[l, t] * x_T[(t - l) mod M*N]``.
+        """``(L+1, received_size)`` taps, such that ``y_T[t] = sum_l taps[l, t] * x_T[t - l]``.
 
+        There ``t - l`` wraps round the frame, or round the slot if each has a prefix.
         A path's phase ``exp(2j*pi*k*(t - l)/MN)`` runs on through the prefix, as on the air.
-        ``cyclic_phase`` wraps ``t - l`` modulo ``M*N`` instead, which is the letter's matrix.
+        With one prefix a frame, ``cyclic_phase`` wraps it too, which is the letter's matrix.
         """
         return _taps(self, checked_grid(grid), cyclic_phase, _native.kernels.path_taps)
 
@@ -77,6 +78,17 @@ def with_values(paths: Paths, gains: np.ndarray, dopplers: np.ndarray) -> Paths:
     result = object.__new__(Paths)
     vars(result).update(vars(paths), gains=gains, dopplers=dopplers)
     return result
+
+
+@lru_cache(maxsize=16)
+def _paths_on_taps(taps: int, count: int) -> Paths:
+    return Paths(np.ones(taps * count), np.repeat(np.arange(taps), count), np.zeros(taps * count))
+
+
+def paths_of_tones(amplitudes: np.ndarray, dopplers: np.ndarray, grid: Grid) -> Paths:
+    """Those whose tap ``l`` is the sum of tones with the Dopplers ``(Q,)`` and ``amplitudes[l]`` ``(Q,)`` at time 0."""
+    gains = amplitudes * np.exp(2j * np.pi / grid.size * np.arange(len(amplitudes))[:, None] * dopplers)
+    return with_values(_paths_on_taps(*amplitudes.shape), gains.ravel(), np.tile(dopplers, len(amplitudes)))
 
 
 def native_paths(paths: Paths, cyclic_phase: bool) -> tuple[object, ...]:
@@ -91,4 +103,8 @@ def single_taps(paths: Paths, grid: Grid, cyclic_phase: bool = False) -> np.ndar
 
 def _taps(paths: Paths, grid: Grid, cyclic_phase: bool, kernel: Callable[..., np.ndarray]) -> np.ndarray:
     check_size(len(paths.pulses), grid)
-    return kernel(native_paths(paths, cyclic_phase), grid.size, 0, grid.size)
+    arrays = native_paths(paths, cyclic_phase and grid.prefix == "frame")
+    taps = kernel(arrays, grid.size, 0, grid.N * slot_length(grid))
+    if grid.prefix == "slot":
+        return taps.reshape(len(taps), grid.N, -1)[:, :, : grid.M].reshape(len(taps), -1)
+    return taps

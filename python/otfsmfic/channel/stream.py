@@ -11,7 +11,8 @@ from otfsmfic.channel.models import ChannelModel
 from otfsmfic.channel.noise import draw_polar, noise_variance
 from otfsmfic.channel.paths import Paths, native_paths, single_taps
 from otfsmfic.channel.taps import MAX_DELAY, check_size
-from otfsmfic.waveform.grid import Grid, checked_grid
+from otfsmfic.waveform.grid import Grid, checked_grid, leading_samples
+from otfsmfic.waveform.transform import as_frames
 
 
 class Channel:
@@ -70,7 +71,7 @@ class Channel:
 
     @property
     def taps(self) -> np.ndarray:
-        """Those of the last frame, ``(L+1, M*N)``."""
+        """Those of the last frame, ``(L+1, received_size)``."""
         if self._taps is None:
             self._taps = single_taps(self.paths, self.grid, self.cyclic_phase)
         return self._taps
@@ -81,10 +82,8 @@ class Channel:
         self._taps = None
 
     def apply(self, samples: ArrayLike) -> np.ndarray:
-        """One frame ``(cp + M*N,)`` as received, in single precision."""
-        frame = complex_array(samples, "samples")
-        if frame.shape != (self.grid.frame_length,):
-            raise ValueError(f"samples must have the shape (cp + M*N = {self.grid.frame_length},), not {frame.shape}")
+        """One frame ``(frame_length,)`` as received, in single precision."""
+        frame = as_frames(complex_array(samples, "samples"), "samples", self.grid.frame_length, batch=False)
         return apply_frames(self, frame[None])[0][0]
 
     def _advance(self) -> Paths:
@@ -100,5 +99,7 @@ def apply_frames(channel: Channel, frames: np.ndarray) -> tuple[np.ndarray, list
     for index in range(len(frames)):
         draw_polar(channel._noise_rng, powers[index], turns[index])
     stream = np.concatenate([channel._history, frames.ravel()], dtype=np.complex64)
-    channel._history, arrays = stream[-MAX_DELAY:], [native_paths(paths, channel.cyclic_phase) for paths in truths]
-    return _native.kernels.fade(arrays, channel.grid.size, stream, powers, turns, channel.noise_var), truths
+    channel._history, grid = stream[-MAX_DELAY:], channel.grid
+    arrays = [native_paths(paths, channel.cyclic_phase and grid.prefix == "frame") for paths in truths]
+    timing = grid.size, -leading_samples(grid)
+    return _native.kernels.fade(arrays, *timing, stream, powers, turns, channel.noise_var), truths

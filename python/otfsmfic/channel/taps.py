@@ -1,4 +1,4 @@
-"""Taps, ``(L+1, M*N)``: the one form of a channel that detectors see."""
+"""Taps, ``(L+1, received_size)``: the one form of a channel that detectors see."""
 
 import numpy as np
 import scipy.sparse
@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from otfsmfic import _native
 from otfsmfic._checks import complex_array
-from otfsmfic.waveform.grid import Grid
+from otfsmfic.waveform.grid import Grid, delayed
 
 MAX_DELAY = 255
 MAX_TAP_VALUES = 1 << 26
@@ -15,14 +15,27 @@ MAX_TAP_VALUES = 1 << 26
 def check_size(count: int, grid: Grid) -> None:
     if count - 1 > MAX_DELAY:
         raise ValueError(f"a delay spread of {count - 1} samples is past the limit of {MAX_DELAY}")
-    if count * grid.size > MAX_TAP_VALUES:
+    if count * grid.received_size > MAX_TAP_VALUES:
         raise ValueError(f"{count} taps on {grid.size} symbols are past the limit of {MAX_TAP_VALUES} values")
 
 
+def _is_channel_matrix(array: np.ndarray) -> bool:
+    """Square taps are possible on a tiny grid. But a tap has no gaps in time, and changes little from one sample on."""
+    empty = abs(array) <= 1e-6 * abs(array).max()
+    has_gaps = (empty.any(axis=1) & ~empty.all(axis=1)).any()
+    return has_gaps or (len(array) > 16 and np.linalg.norm(np.diff(array)) > 0.8 * np.linalg.norm(array))
+
+
 def checked_taps(taps: ArrayLike, grid: Grid) -> np.ndarray:
+    size = grid.received_size
+    cure = "Convert it with otfsmfic.taps_from_matrix(H, grid, 'time' or 'delay-doppler')"
+    if scipy.sparse.issparse(taps):
+        raise ValueError(f"taps is a sparse matrix, and so probably a channel matrix. {cure}")
     array = complex_array(taps, "taps")
-    if array.ndim != 2 or array.shape[1] != grid.size or not len(array):
-        raise ValueError(f"taps must have the shape (L+1, M*N = {grid.size}), not {array.shape}")
+    if array.shape in ((size, size), (size, grid.size)) and (size > MAX_DELAY + 1 or _is_channel_matrix(array)):
+        raise ValueError(f"taps is {array.shape}, and looks like a channel matrix. {cure}")
+    if array.ndim != 2 or array.shape[1] != size or not len(array):
+        raise ValueError(f"taps must have the shape (L+1, {size}), not {array.shape}")
     check_size(len(array), grid)
     return array
 
@@ -32,19 +45,22 @@ def convolve(taps: np.ndarray, stream: np.ndarray) -> np.ndarray:
     return _native.kernels.convolve(taps, stream)
 
 
-def apply_taps(taps: np.ndarray, samples: np.ndarray) -> np.ndarray:
-    """``H_T samples`` for one frame ``(M*N,)`` without its prefix, in single precision."""
+def apply_taps(taps: np.ndarray, samples: np.ndarray, grid: Grid) -> np.ndarray:
+    """``H_T samples`` for one frame ``(received_size,)`` without its prefix, in single precision."""
+    if grid.prefix == "slot":
+        sources = delayed(grid, np.arange(grid.size), -np.arange(len(taps))[:, None])
+        return np.einsum("lt,lt->t", taps, samples[sources]).astype(np.complex64)
     return convolve(taps, np.concatenate([samples[np.arange(1 - len(taps), 0) % samples.size], samples]))
 
 
 def delay_doppler_map(taps: np.ndarray, grid: Grid) -> np.ndarray:
     """``(L+1, N)`` float32 power of the channel, with zero Doppler in column ``N // 2``."""
-    return _native.kernels.doppler_map(taps[:, grid.M // 2 :: grid.M])
+    return _native.kernels.doppler_map(taps[:, grid.M // 2 :: grid.received_size // grid.N])
 
 
-def time_matrix(taps: np.ndarray) -> scipy.sparse.csr_matrix:
-    """The letter's ``H_T``, ``(M*N, M*N)``."""
+def time_matrix(taps: np.ndarray, grid: Grid) -> scipy.sparse.csr_matrix:
+    """The letter's ``H_T``, ``(received_size, received_size)``."""
     count, size = taps.shape
     times = np.arange(size)
-    sources = (times - np.arange(count)[:, None]) % size
+    sources = delayed(grid, times, -np.arange(count)[:, None])
     return scipy.sparse.csr_matrix((taps.ravel(), (np.tile(times, count), sources.ravel())), (size, size))

@@ -28,7 +28,7 @@ class BatchDetector:
 
     @staticmethod
     def suits(detector: Detector) -> bool:
-        return detector.name in EP_DETECTORS and detector.direction == "forward"
+        return detector.name in EP_DETECTORS and detector.direction == "forward" and detector.grid.prefix == "frame"
 
     def __init__(self, detector: Detector) -> None:
         grid, settings = detector.grid, (SURE, detector.name, detector.iterations)

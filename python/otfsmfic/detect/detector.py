@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otfsmfic._checks import choose, complex_array, integer, mean_power, real
+from otfsmfic._checks import choose, complex_array, integer, mean_power, real, vector
 from otfsmfic.channel.taps import checked_taps
+from otfsmfic.detect.adapters import ZeroPadded
 from otfsmfic.detect.engine import Belief, GuardedEngine, Known, Setup
 from otfsmfic.detect.plugin import PluginEngine, load_class
-from otfsmfic.detect.registry import ENGINES
-from otfsmfic.waveform.constellation import Constellation, bits_of
+from otfsmfic.detect.registry import DAMPED, ENGINES
+from otfsmfic.waveform.constellation import Constellation, bits_of, demap
 from otfsmfic.waveform.grid import Grid, checked_grid
+from otfsmfic.waveform.transform import as_frames
 
 MAX_ITERATIONS = 1000
 _SUREST_PRIOR = 30.0
@@ -47,6 +49,7 @@ class Detector:
     ``name`` is one of ``DETECTORS``, a ``CustomDetector`` class, or a reference to such a class:
     ``"module:Class"`` or ``"file.py:Class"``. ``constellation`` is anything that ``Constellation`` takes.
     ``direction``, ``"forward"`` or ``"backward"``, is the order in which one-way feedback visits the symbols.
+    ``damping``, the share of each update that is taken, replaces that of ``mrc`` or an AMP or GMP detector.
     """
 
     def __init__(
@@ -58,18 +61,23 @@ class Detector:
         *,
         direction: str = "forward",
         trace: bool = False,
+        damping: float | None = None,
     ) -> None:
         self.name = detector_name(name)
         self.grid = checked_grid(grid)
         self.constellation = Constellation(constellation)
         self.iterations = integer(iterations, "iterations", 1, MAX_ITERATIONS)
         self.direction = choose(direction, ("forward", "backward"), "direction")
-        setup = Setup(grid, self.constellation, self.iterations, self.direction == "backward", bool(trace))
+        if damping is not None and self.name not in DAMPED:
+            raise ValueError(f"{self.name} takes no damping. Those that do: {', '.join(DAMPED)}")
+        damping = None if damping is None else real(damping, "damping", 0.01, 1)
+        setup = Setup(grid, self.constellation, self.iterations, self.direction == "backward", bool(trace), damping)
         if self.name in ENGINES:
-            engine = ENGINES[self.name](setup)
+            make = ENGINES[self.name]
+            engine = ZeroPadded(make, setup) if grid.received_size > grid.size else make(setup)
         else:
             engine = PluginEngine(name if callable(name) else load_class(name), setup)
-        self.engine = GuardedEngine(engine, setup.trace)
+        self.engine = GuardedEngine(engine, setup)
 
     def detect(
         self,
@@ -80,7 +88,7 @@ class Detector:
         known: tuple[ArrayLike, ArrayLike] | None = None,
         prior: ArrayLike | None = None,
     ) -> Detection:
-        """Detects the received grid ``y`` ``(M*N,)``, given ``taps`` ``(L+1, M*N)``.
+        """Detects the received grid ``y`` ``(received_size,)``, given ``taps`` ``(L+1, received_size)``.
 
         ``noise_var`` is the variance of a complex sample, and may be 0. ``known`` is ``(indices, values)``
         of pilot symbols, which need not be points of the constellation.
@@ -88,10 +96,7 @@ class Detector:
         ``prior`` ``(M*N*B,)`` is an LLR for each bit, such as a decoder's extrinsic one. The decisions then use it,
         and the LLRs are extrinsic: add ``prior`` for the posterior.
         """
-        size = self.grid.size
-        received = complex_array(y, "y")
-        if received.shape != (size,):
-            raise ValueError(f"y must have the shape (M*N = {size},), not {received.shape}")
+        received = as_frames(complex_array(y, "y"), "y", self.grid.received_size, self.grid.N, batch=False)
         channel, noise = checked_taps(taps, self.grid), real(noise_var, "noise_var", low=0)
         pilots = None if known is None else self._checked_known(known)
         given = None if prior is None else self._checked_prior(prior)
@@ -104,7 +109,7 @@ class Detector:
 
     def _checked_prior(self, prior: ArrayLike) -> np.ndarray | None:
         values, shape = np.asarray(prior), (self.grid.size, self.constellation.bits_per_symbol)
-        if values.shape not in (shape, (math.prod(shape),)):
+        if values.shape != shape and vector(values).shape != (math.prod(shape),):
             raise ValueError(f"prior needs one LLR for each bit, ({math.prod(shape)},), not {values.shape}")
         if values.dtype.kind not in "fiu" or np.isnan(values).any():
             raise ValueError("prior must be real numbers, and not NaN")
@@ -114,18 +119,22 @@ class Detector:
     def _checked_known(self, known: tuple[ArrayLike, ArrayLike]) -> Known | None:
         if not isinstance(known, tuple | list) or len(known) != 2:
             raise ValueError("known must be a pair (indices, values)")
-        indices, values = np.asarray(known[0]), complex_array(known[1], "known values")
+        indices, values = vector(np.asarray(known[0])), vector(complex_array(known[1], "known values"))
         if indices.ndim != 1 or indices.shape != values.shape:
             raise ValueError(f"known needs one value for each index, not {indices.shape} and {values.shape}")
         if not indices.size:
             return None
-        if indices.dtype.kind not in "iu" or indices.min() < 0 or indices.max() >= self.grid.size:
+        if (
+            indices.dtype.kind not in "iuf"
+            or not ((indices >= 0) & (indices < self.grid.size)).all()
+            or (indices % 1).any()
+        ):
             raise ValueError(f"known indices must be whole numbers from 0 to {self.grid.size - 1}")
         if mean_power(values, "known values") > 1e6:
             raise ValueError("known values may be at most 60 dB above the constellation")
         result = Known(np.zeros(self.grid.size, bool), np.zeros(self.grid.size, np.complex64))
-        result.mask[indices] = True
-        result.values[indices] = values
+        result.mask[indices.astype(int)] = True
+        result.values[indices.astype(int)] = values
         return result
 
     def _decide(
@@ -144,5 +153,6 @@ class Detector:
             np.copyto(symbols, known.values, where=known.mask)
             mean, variance = np.where(known.mask, known.values, mean), np.where(known.mask, 0, variance)
             llr.reshape(labels.size, -1)[known.mask] = 0
+            labels[known.mask] = demap(alphabet, mean[known.mask], variance[known.mask] + 1)[0]
         bits = bits_of(alphabet, labels)
         return Detection(symbols, bits, llr, mean, variance, iterations, converged, belief.theta, trace)

@@ -1,7 +1,7 @@
 """What passes between ``Detector`` and the algorithm behind it."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -10,7 +10,7 @@ from otfsmfic._checks import mean_power
 from otfsmfic.channel.taps import apply_taps
 from otfsmfic.waveform.constellation import Constellation, demap
 from otfsmfic.waveform.grid import Grid
-from otfsmfic.waveform.transform import to_delay_doppler, to_time
+from otfsmfic.waveform.transform import on_received_grid, to_delay_doppler, to_time
 
 NOISE_FLOOR = 1e-6  # relative to the channel's gain: single precision supports no less
 _HOPELESS = 1e12  # a received or noise power this far above the channel's leaves nothing to detect
@@ -26,6 +26,7 @@ class Setup:
     iterations: int
     backward: bool
     trace: bool
+    damping: float | None = None  # in place of the detector's own
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,8 @@ class Observation:
     some symbol is unknown.
     """
 
-    y: np.ndarray  # (M*N,) complex, delay-Doppler domain
-    taps: np.ndarray  # (L+1, M*N) complex, at any scale
+    y: np.ndarray  # (received_size,) complex, delay-Doppler domain
+    taps: np.ndarray  # (L+1, received_size) complex, at any scale
     noise_var: float  # may be 0
     gain: float  # mean over t of sum_l abs(taps[l, t])**2
     known: Known | None
@@ -53,7 +54,14 @@ class Observation:
         """A copy of ``y`` with the known symbols' contribution taken out."""
         if self.known is None:
             return self.y.copy()
-        return self.y - to_delay_doppler(apply_taps(self.taps, to_time(self.known.values, grid)), grid)
+        sent = on_received_grid(to_time(self.known.values, grid), grid)
+        return self.y - to_delay_doppler(apply_taps(self.taps, sent, grid), grid)
+
+    def with_known_as_zeros(self, grid: Grid) -> "Observation":
+        """The same problem, in which the known symbols were never sent."""
+        if self.known is None or not self.known.values.any():
+            return self
+        return replace(self, y=self.without_known(grid), known=Known(self.known.mask, 0 * self.known.values))
 
 
 def label_priors(prior: np.ndarray, alphabet: Constellation) -> np.ndarray:
@@ -95,6 +103,9 @@ class Outcome:
     # with the theta of that iteration.
     trace: list[Belief] = field(default_factory=list)
 
+    def take(self, indices: np.ndarray) -> "Outcome":
+        return replace(self, belief=self.belief.take(indices), trace=[step.take(indices) for step in self.trace])
+
 
 class Engine(Protocol):
     def __call__(self, frame: Observation) -> Outcome: ...
@@ -103,8 +114,8 @@ class Engine(Protocol):
 class GuardedEngine:
     """Spares an engine the frames with nothing to detect, and the scales that single precision cannot hold."""
 
-    def __init__(self, engine: Engine, trace: bool) -> None:
-        self._engine, self._trace = engine, trace
+    def __init__(self, engine: Engine, setup: Setup) -> None:
+        self._engine, self._size, self._trace = engine, setup.grid.size, setup.trace
 
     def run(
         self, y: np.ndarray, taps: np.ndarray, noise_var: float, known: Known | None, prior: np.ndarray | None = None
@@ -112,7 +123,7 @@ class GuardedEngine:
         """The beliefs before any decision, for arguments of the right shapes."""
         power, gain = mean_power(y, "y"), mean_power(taps, "taps") * len(taps)
         if max(power, noise_var) >= gain * _HOPELESS or (known is not None and known.mask.all()):
-            blank = Belief(np.zeros(y.size, np.complex64), np.full(y.size, _HOPELESS, np.float32), theta=0.0)
+            blank = Belief(np.zeros(self._size, np.complex64), np.full(self._size, _HOPELESS, np.float32), theta=0.0)
             return Outcome(blank, iterations=1, converged=False, trace=[blank] if self._trace else [])
         if not 1e-12 < gain < 1e12:  # keeps squares inside single precision
             scale = np.array([1 / math.sqrt(gain)])

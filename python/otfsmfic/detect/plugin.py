@@ -25,6 +25,7 @@ class CustomDetector(Protocol):
     def detect(self, y: np.ndarray, taps: np.ndarray, noise_var: float) -> tuple[ArrayLike, ArrayLike]:
         """Unbiased symbol estimates ``(M*N,)``, and their error variance: one value or ``(M*N,)``.
 
+        ``y`` and each row of ``taps`` have ``grid.received_size`` values.
         The contribution of any known symbols has already been taken out of ``y``.
         """
         ...
@@ -69,10 +70,11 @@ class PluginEngine:
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise ValueError(f"{who} must return (estimates, variance)")
         mean, variance = complex_array(answer[0], f"{who}'s estimates"), np.asarray(answer[1]).real
-        if mean.shape != y.shape or variance.shape not in ((), y.shape):
-            raise ValueError(f"{who} must return shapes {y.shape}, not {mean.shape} and {variance.shape}")
+        shape = (self._grid.size,)
+        if mean.shape != shape or variance.shape not in ((), shape):
+            raise ValueError(f"{who} must return shapes {shape}, not {mean.shape} and {variance.shape}")
         mean_power(mean, f"the result of {who}")
         if not (variance >= 0).all():
             raise ValueError(f"{who} returned a variance that is negative or NaN")
-        belief = Belief(mean, np.broadcast_to(variance, y.shape), theta=1.0)
+        belief = Belief(mean, np.broadcast_to(variance, shape), theta=1.0)
         return Outcome(belief, iterations=1, converged=True, trace=[belief] if self._trace else [])

@@ -1,21 +1,21 @@
 """The detectors by name."""
 
-from collections.abc import Callable
 from functools import partial
 
-from otfsmfic.detect.engine import Engine, Setup
+from otfsmfic.detect.adapters import MakeEngine, either_way
 from otfsmfic.detect.ep import EP_DETECTORS, ExpectationPropagation
 from otfsmfic.detect.letter.engine import MessagePassing
 from otfsmfic.detect.letter.messages import Rule
 from otfsmfic.detect.letter.models import DelayDopplerModel, UnitaryModel
 from otfsmfic.detect.letter.schedules import one_way, turbo, weighted
+from otfsmfic.detect.rake import Rake
 
 _unitary = partial(MessagePassing, kind=UnitaryModel, rule=Rule(feedback=True))
 _direct = partial(MessagePassing, kind=DelayDopplerModel, schedule=one_way)
 
 # The baselines' damping is the best for each on the letter's channel: see docs/letter.md.
-ENGINES: dict[str, Callable[[Setup], Engine]] = {
-    **{name: partial(ExpectationPropagation, name=name) for name in EP_DETECTORS},
+ENGINES: dict[str, MakeEngine] = {
+    **{name: either_way(partial(ExpectationPropagation, name=name)) for name in EP_DETECTORS},
     "uamp-mfic": partial(_unitary, schedule=one_way),
     "t-uamp-mfic": partial(_unitary, schedule=turbo),
     "iw-uamp-mfic": partial(_unitary, schedule=weighted),
@@ -24,5 +24,7 @@ ENGINES: dict[str, Callable[[Setup], Engine]] = {
     "amp-mfic": partial(_direct, rule=Rule(feedback=True, damping=0.5)),
     "gmp": partial(_direct, rule=Rule(feedback=False, exact_extrinsic=True, damping=0.45)),
     "gmp-mfic": partial(_direct, rule=Rule(feedback=True, exact_extrinsic=True, damping=0.45)),
+    "mrc": either_way(Rake),
 }
 DETECTORS: tuple[str, ...] = tuple(ENGINES)
+DAMPED = ("amp", "amp-mfic", "gmp", "gmp-mfic", "mrc")  # those whose damping a user may set

@@ -80,7 +80,7 @@ def _run_link(experiment: Experiment, speed: float, frames: int, streams: list, 
         taps = single_taps(model.draw(grid, path_rng), grid, experiment.cyclic_phase)
         energies.append(tap_energies(taps, grid))
         bits = bits_of(alphabet, labels[frame])
-        clean = to_delay_doppler(apply_taps(taps, sent[frame]), grid)
+        clean = to_delay_doppler(apply_taps(taps, sent[frame], grid), grid)
         noise = complex_noise(noise_rng, grid.size)
         for (_, snr, index), points in batch.items():
             noise_var = noise_variance(experiment.snr[snr])

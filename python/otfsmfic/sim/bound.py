@@ -23,8 +23,8 @@ def row_gains(energies: np.ndarray, grid: Grid) -> np.ndarray:
 
 
 def awgn_ber(alphabet: Constellation, snr: np.ndarray) -> np.ndarray:
-    """The exact BER of a named constellation at each linear Es/N0. NaN for other points."""
-    if alphabet.name == "custom":
+    """The exact BER of BPSK or named QAM at each linear Es/N0. NaN for other points."""
+    if alphabet.name not in ("bpsk", "qpsk") and not alphabet.name.endswith("qam"):
         return np.full(np.shape(snr), math.nan)
     count = max(2, math.isqrt(alphabet.points.size))
     half_step, gray = abs(alphabet.points.real).min(), [level ^ level >> 1 for level in range(count)]

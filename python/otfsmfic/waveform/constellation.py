@@ -7,29 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from otfsmfic import _native
-from otfsmfic._checks import choose, complex_array, mean_power
+from otfsmfic._checks import complex_array, mean_power, scalar, vector
+from otfsmfic.waveform.named_points import constellation_name, named_points
 
-BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
 MAX_POINTS = 1024
-_ALIASES = {"4qam": "qpsk", "qam4": "qpsk", "qam16": "16qam", "qam64": "64qam", "qam256": "256qam"}
-
-
-def constellation_name(name: object) -> str:
-    """The standard spelling of ``16QAM``, ``16-qam``, ``QAM16`` and the like."""
-    try:
-        return _ALIASES[choose(name, _ALIASES, "constellation")]
-    except ValueError:
-        return choose(name, BITS_PER_SYMBOL, "constellation")
-
-
-def _gray_points(bits: int) -> np.ndarray:
-    if bits == 1:
-        return np.array([1, -1], complex)
-    count = 1 << bits // 2
-    position = np.arange(count)
-    levels = np.empty(count)
-    levels[position ^ (position >> 1)] = count - 1 - 2 * position
-    return (levels[:, None] + 1j * levels).ravel()
 
 
 def _square_levels(points: np.ndarray) -> int:
@@ -45,23 +26,24 @@ def _square_levels(points: np.ndarray) -> int:
 
 
 class Constellation:
-    """A name (``bpsk`` to ``256qam``), a list of points, or a GNU Radio constellation object.
+    """A name (``qpsk``, ``16qam``, ``8psk``, ``16apsk``...), a list of points, or a GNU Radio constellation object.
 
     ``points[i]`` carries the label ``i``, most significant bit first, and the points are scaled to
     unit mean energy. Named QAM is Gray labelled: the first half of the bits gives the real part, and
-    zeros give the top level. If the count of points is no power of two, some labels have no point.
+    zeros give the top level. PSK is Gray labelled from the point 1, and APSK is DVB-S2's.
+    If the count of points is no power of two, some labels have no point.
     """
 
     def __init__(self, points: Any) -> None:
         self.name: str = "custom"
         if isinstance(points, Constellation):
             self.name, points = points.name, points.points
-        elif isinstance(points, str):
+        elif isinstance(scalar(points), str):
             self.name = constellation_name(points)
-            points = _gray_points(BITS_PER_SYMBOL[self.name])
+            points = named_points(self.name)
         elif callable(getattr(points, "points", None)):
             points = points.points()
-        values = complex_array(points, "constellation points").astype(complex)
+        values = vector(complex_array(points, "constellation points")).astype(complex)
         if values.ndim != 1 or not 2 <= values.size <= MAX_POINTS:
             raise ValueError(f"a constellation is a list of 2 to {MAX_POINTS} points, not {values.shape}")
         energy = mean_power(values, "the constellation")
@@ -80,6 +62,8 @@ class Constellation:
     def map(self, bits: ArrayLike) -> np.ndarray:
         """Bits ``(..., n*bits_per_symbol)`` to points ``(..., n)``."""
         array = np.atleast_1d(bits)
+        if array.shape[-1] % self.bits_per_symbol:
+            array = vector(array)
         if array.shape[-1] % self.bits_per_symbol:
             raise ValueError(f"{array.shape[-1]} bits do not fill symbols of {self.bits_per_symbol} bits")
         if array.dtype != np.uint8 and ((array != 0) & (array != 1)).any():

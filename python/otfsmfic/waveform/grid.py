@@ -1,9 +1,12 @@
 """The shape of an OTFS frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from otfsmfic._checks import integer
+import numpy as np
 
+from otfsmfic._checks import choose, integer
+
+PREFIXES = ("frame", "slot", "zeros")
 MAX_DELAY_BINS = 8192
 MAX_DOPPLER_BINS = 1024
 MAX_SYMBOLS = 1 << 20
@@ -11,14 +14,16 @@ MAX_SYMBOLS = 1 << 20
 
 @dataclass(frozen=True)
 class Grid:
-    """``M`` delay bins by ``N`` Doppler bins, sent after one cyclic prefix of ``cp`` samples.
+    """``M`` delay bins by ``N`` Doppler bins, sent as ``N`` slots of ``M`` samples, with guards of ``cp`` samples.
 
-    Symbol ``m + n*M`` of a frame sits at delay ``m`` and Doppler ``n``.
+    ``prefix`` is ``"frame"`` for one cyclic prefix before the frame, ``"slot"`` for one before each slot (CP-OTFS),
+    or ``"zeros"`` for zeros after each slot (ZP-OTFS). Symbol ``m + n*M`` sits at delay ``m`` and Doppler ``n``.
     """
 
     M: int = 64
     N: int = 32
     cp: int = 16
+    prefix: str = field(default="frame", kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "M", integer(self.M, "M", 1, MAX_DELAY_BINS))
@@ -26,6 +31,10 @@ class Grid:
         if self.size > MAX_SYMBOLS:
             raise ValueError(f"a {self.M} x {self.N} grid is past the limit of {MAX_SYMBOLS} symbols")
         object.__setattr__(self, "cp", integer(self.cp, "cp", 0, MAX_SYMBOLS))
+        object.__setattr__(self, "prefix", choose(self.prefix, PREFIXES, "prefix"))
+        if self.prefix != "frame" and (self.M + self.cp > MAX_DELAY_BINS or self.frame_length > MAX_SYMBOLS):
+            limits = f"{MAX_DELAY_BINS} samples in a slot or {MAX_SYMBOLS} in a frame"
+            raise ValueError(f"{self.N} slots of M + cp = {self.M + self.cp} samples are past the limit of {limits}")
 
     @property
     def size(self) -> int:
@@ -34,8 +43,35 @@ class Grid:
 
     @property
     def frame_length(self) -> int:
-        """Samples in a frame with its prefix, ``cp + M*N``."""
-        return self.cp + self.size
+        """Samples on the air: ``cp + M*N``, or ``N*(M + cp)`` with a guard on each slot."""
+        return self.size + self.cp * (1 if self.prefix == "frame" else self.N)
+
+    @property
+    def received_size(self) -> int:
+        """Values in the received grid and in a row of taps: ``M*N``, or ``N*(M + cp)`` with zeros, for their echoes."""
+        return self.frame_length if self.prefix == "zeros" else self.size
+
+
+def slot_length(grid: Grid) -> int:
+    """Samples from one slot to the next on the air."""
+    return grid.M if grid.prefix == "frame" else grid.M + grid.cp
+
+
+def leading_samples(grid: Grid) -> int:
+    """Those before time 0."""
+    return 0 if grid.prefix == "zeros" else grid.cp
+
+
+def delayed(grid: Grid, index: np.ndarray, lag: np.ndarray | int) -> np.ndarray:
+    """The received sample that is ``lag`` later than ``index``, round the ring that the prefix makes."""
+    if grid.prefix == "slot":
+        return index - index % grid.M + (index + lag) % grid.M
+    return (index + lag) % grid.received_size
+
+
+def symbol_places(grid: Grid) -> np.ndarray:
+    """``(M*N,)``: where each symbol lies in the received grid."""
+    return np.arange(grid.received_size).reshape(grid.N, -1)[:, : grid.M].ravel()
 
 
 def checked_grid(grid: object) -> Grid:

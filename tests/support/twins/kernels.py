@@ -112,3 +112,21 @@ def soft_symbols(alphabet, llr):
     chances = softmax(llr.reshape(-1, labels.shape[1]).clip(-10, 10) @ (0.5 - labels.T), axis=1)
     means = chances @ alphabet.points
     return means, chances @ abs(alphabet.points) ** 2 - abs(means) ** 2
+
+
+def rake_sweeps(y, H, start, grid, points, damping):
+    """Yields the combined symbols and the residual's energy after each sweep. H is the time matrix."""
+    M, N = grid.M, grid.N
+
+    def decided(estimates):
+        return np.fft.ifft(points[abs(estimates[..., None] - points).argmin(axis=-1)], axis=0, norm="ortho")
+
+    sent, estimates = decided(start.reshape(N, M)).ravel(), np.zeros((N, M), complex)
+    heard = np.fft.ifft(y.reshape(N, M), axis=0, norm="ortho").ravel()
+    while True:
+        for m in range(M):
+            branches = H[:, m::M]
+            combined = sent[m::M] + branches.conj().T @ (heard - H @ sent) / np.sum(abs(branches) ** 2, axis=0)
+            estimates[:, m] = np.fft.fft(combined, norm="ortho")
+            sent[m::M] = damping * decided(estimates[:, m]) + (1 - damping) * combined
+        yield estimates.ravel(), np.sum(abs(heard - H @ sent) ** 2)

@@ -24,6 +24,8 @@ class MessagePassing:
     def __init__(self, setup: Setup, kind: type[Model], rule: Rule, schedule: Schedule) -> None:
         check_memory(setup.grid.size * (setup.grid.size if kind is UnitaryModel else setup.grid.N), setup.grid)
         self._setup, self._kind, self._rule, self._schedule = setup, kind, rule, schedule
+        if setup.damping:
+            self._rule = replace(rule, damping=setup.damping)
         self._model: Model | None = None  # holding it keeps the decomposition for the next frame
 
     def __call__(self, frame: Observation) -> Outcome:

@@ -12,7 +12,7 @@ import scipy.fft
 
 from otfsmfic.channel.taps import time_matrix
 from otfsmfic.detect.letter.band_eigen import eigenvectors
-from otfsmfic.waveform.grid import Grid
+from otfsmfic.waveform.grid import Grid, delayed
 from otfsmfic.waveform.transform import to_time
 
 ROW_BLOCK = 16
@@ -68,7 +68,7 @@ def shared_model(kind: type[_Kind], grid: Grid, taps: np.ndarray, unknown: np.nd
     """The model of this channel. While any detector holds it, the others get the same one."""
     digest = hashlib.sha256(taps.tobytes() + unknown.tobytes()).digest()
     with _in_use_lock:
-        model = _in_use.setdefault((kind, grid.M, grid.N, taps.dtype, digest), kind(grid))
+        model = _in_use.setdefault((kind, grid.M, grid.N, grid.prefix, taps.dtype, digest), kind(grid))
     with model._lock:
         if not model._built:
             model._build(taps, unknown)
@@ -90,6 +90,7 @@ class DelayDopplerModel(Model):
         power = np.zeros(M * width)
         for lag in range(len(taps)):
             slots_later, row = np.divmod(delay + lag, M)
+            slots_later *= self._grid.prefix != "slot"
             phase = np.exp(-2j * np.pi * doppler * slots_later / N).astype(np.complex64)
             columns[:, lag % M, :N] += spread[lag][shift, row[:, None]] * phase[:, None]
         for lag in range(reach):
@@ -109,7 +110,7 @@ class UnitaryModel(Model):
     def _build(self, taps: np.ndarray, unknown: np.ndarray) -> None:
         open_rows = np.flatnonzero(unknown.reshape(self._grid.N, self._grid.M).any(axis=0))
         gaps = np.diff(open_rows, append=open_rows[0] + self._grid.M) - 1
-        if len(taps) > 1 and gaps.max() < len(taps) - 1:
+        if len(taps) > 1 and gaps.max() < len(taps) - 1 and self._grid.prefix != "slot":
             columns = self._decompose_frame(taps)
             columns = columns if unknown.all() else columns[unknown]
         else:
@@ -121,7 +122,7 @@ class UnitaryModel(Model):
 
     def _decompose_frame(self, taps: np.ndarray) -> np.ndarray:
         """``(Lambda V)^T``, from the eigenvectors ``U`` of ``H_T H_T^H``."""
-        grid, channel = self._grid, time_matrix(taps.astype(complex))
+        grid, channel = self._grid, time_matrix(taps.astype(complex), self._grid)
         # The conjugate's eigenvectors are conj(U), which is what the products below need.
         left = eigenvectors(channel.conj() @ channel.T)
         self._times, self._left = np.arange(grid.size)[None], left[None]
@@ -129,17 +130,17 @@ class UnitaryModel(Model):
         return scipy.fft.ifft(by_time, axis=0, norm="ortho", overwrite_x=True).reshape(grid.size, -1)
 
     def _decompose_slots(self, taps: np.ndarray, unknown: np.ndarray, start: int, count: int) -> np.ndarray:
-        """The same where known rows keep the slots apart: ``count`` rows from ``start`` are a small block."""
+        """The same where guards keep the slots apart: ``count`` rows from ``start`` are a small block."""
         M, N = self._grid.M, self._grid.N
         sent = np.arange(count)
-        self._times = (start + np.arange(count + len(taps) - 1) + M * np.arange(N)[:, None]) % (M * N)
+        self._times = delayed(self._grid, start + M * np.arange(N)[:, None], np.arange(min(count + len(taps) - 1, M)))
         blocks = np.zeros((*self._times.shape, count), np.complex64)
         for lag, tap in enumerate(taps):
-            blocks[:, sent + lag, sent] = tap[self._times[:, sent + lag]]
+            blocks[:, (sent + lag) % M, sent] += tap[self._times[:, (sent + lag) % M]]
         left, singular, right = np.linalg.svd(blocks, full_matrices=False)
         self._left = left.conj()
         doppler, delay = np.divmod(np.flatnonzero(unknown), M)
-        slots = np.arange(N) + (delay < start)[:, None]
+        slots = np.arange(N) + ((delay < start) & (self._grid.prefix != "slot"))[:, None]
         phase = (np.exp(2j * np.pi * doppler[:, None] * slots / N) / np.sqrt(N)).astype(np.complex64)
         by_row = np.ascontiguousarray((singular[:, :, None] * right).transpose(2, 0, 1))
         return (by_row[(delay - start) % M] * phase[:, :, None]).reshape(delay.size, -1)

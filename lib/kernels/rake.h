@@ -1,0 +1,37 @@
+// Thaj and Viterbo's iterative rake, in delay and time. docs/detectors.md has the maths.
+#pragma once
+
+#include <memory>
+
+#include "demap.h"
+#include "flat_frame.h"
+
+namespace otfs {
+
+struct RakeStart {
+  const std::complex<float>* estimates;  // (M*N) from a rough equaliser
+  float variance;                        // of their errors
+  const bool* silent;                    // (M*N) the symbols that are known to be 0, or null
+  const float* prior;                    // (M*N, bits) LLRs, or null
+};
+
+// Holds one frame's decisions, and what they leave unexplained, between sweeps.
+class Rake {
+ public:
+  // `alphabet` must outlive it. `damping` is the decisions' share in what is fed back.
+  Rake(int M, int N, const Alphabet& alphabet, float damping);
+  ~Rake();
+
+  // `noise_var` is relative to the frame's gain.
+  void start(const Observation& frame, float noise_var, const RakeStart& from);
+  // Returns the energy of the residual.
+  float sweep();
+  // The combined symbols and their variances. Returns the share whose best point has the probability `sure`.
+  float read(std::complex<float>* mean, float* variance, float sure) const;
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace otfs
