@@ -3,7 +3,9 @@
 from otfsmfic._version import __version__
 from otfsmfic.air.profile import PROFILES, Profile
 from otfsmfic.air.transmitter import Transmitter
+from otfsmfic.channel.embedded_pilot import ChannelEstimate, EmbeddedPilot
 from otfsmfic.channel.matrices import channel_matrix, taps_from_matrix
+from otfsmfic.channel.measured import MeasuredChannel
 from otfsmfic.channel.models import CHANNELS, ChannelModel
 from otfsmfic.channel.paths import Paths
 from otfsmfic.channel.stream import Channel
@@ -24,15 +26,18 @@ __all__ = [
     "DETECTORS",
     "PROFILES",
     "Channel",
+    "ChannelEstimate",
     "ChannelModel",
     "Constellation",
     "Counters",
     "CustomDetector",
     "Detection",
     "Detector",
+    "EmbeddedPilot",
     "Experiment",
     "FrameReport",
     "Grid",
+    "MeasuredChannel",
     "Paths",
     "Profile",
     "Receiver",

@@ -1,7 +1,8 @@
 """Random channels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from otfsmfic.channel.taps import MAX_DELAY
 from otfsmfic.waveform.grid import Grid, checked_grid
 
 CHANNELS: tuple[str, ...] = ("letter", *LTE, *TDL, "awgn")
+CUSTOM = "custom"
 _LIGHT_KMH = 299_792_458 * 3.6
 
 
@@ -22,7 +24,7 @@ class ChannelModel:
 
     ``name`` is one of ``CHANNELS``. ``letter`` has ``paths`` equal paths at the delays 0, 1, 2 and so on,
     and ``awgn`` is one path of gain 1. The sample rate is ``M * spacing_hz``. ``delay_spread_ns`` scales
-    the TDL models.
+    the TDL models. ``delays_ns`` and ``powers_db`` give a profile of your own, whose name is ``custom``.
     """
 
     name: str = "letter"
@@ -31,18 +33,32 @@ class ChannelModel:
     spacing_hz: float = 15e3
     delay_spread_ns: float = 300.0
     paths: int = 10
+    delays_ns: Any = field(default=None, kw_only=True)
+    powers_db: Any = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        checked = {
-            "name": choose(self.name, CHANNELS, "channel"),
+        checked = self._checked_profile() | {
             "speed_kmh": real(self.speed_kmh, "speed_kmh", 0, 1e6),
             "carrier_hz": real(self.carrier_hz, "carrier_hz", 1, 1e15),
             "spacing_hz": real(self.spacing_hz, "spacing_hz", 1e-3, 1e10),
             "delay_spread_ns": real(self.delay_spread_ns, "delay_spread_ns", 0, 1e9),
             "paths": integer(self.paths, "paths", 1, MAX_DELAY + 1),
         }
-        for field, value in checked.items():
-            object.__setattr__(self, field, value)
+        for key, value in checked.items():
+            object.__setattr__(self, key, value)
+
+    def _checked_profile(self) -> dict[str, Any]:
+        if self.delays_ns is None and self.powers_db is None and self.name != CUSTOM:
+            return {"name": choose(self.name, CHANNELS, "channel")}
+        if (name := choose(self.name, (*CHANNELS, CUSTOM), "channel")) not in (CUSTOM, "letter"):
+            raise ValueError(f"{name} has its own delays and powers: leave out the name to give yours")
+        if self.delays_ns is None or self.powers_db is None:
+            raise ValueError("a delay profile of your own needs both delays_ns and powers_db")
+        delays = tuple(real(value, "a delay in ns", 0, 1e12) for value in np.ravel(self.delays_ns).tolist())
+        powers = tuple(real(value, "a power in dB", -300, 300) for value in np.ravel(self.powers_db).tolist())
+        if not len(delays) == len(powers) > 0:
+            raise ValueError(f"delays_ns and powers_db must have one length, not {len(delays)} and {len(powers)}")
+        return {"name": CUSTOM, "delays_ns": delays, "powers_db": powers}
 
     @property
     def max_doppler_hz(self) -> float:
@@ -67,7 +83,7 @@ def _mean_paths(model: ChannelModel, grid: Grid) -> Paths:
     if model.name == "letter":
         delays, powers = np.arange(float(model.paths)), np.ones(model.paths)
     else:
-        times, levels = (LTE | TDL)[model.name]
+        times, levels = (LTE | TDL).get(model.name, (model.delays_ns, model.powers_db))
         seconds = np.array(times) * 1e-9 * (model.delay_spread_ns if model.name in TDL else 1)
         delays, powers = seconds * grid.M * model.spacing_hz, 10 ** (np.array(levels) / 10)
     doppler = model.max_doppler_hz * grid.N / model.spacing_hz

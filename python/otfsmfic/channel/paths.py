@@ -80,15 +80,15 @@ def with_values(paths: Paths, gains: np.ndarray, dopplers: np.ndarray) -> Paths:
     return result
 
 
-@lru_cache(maxsize=16)
-def _paths_on_taps(taps: int, count: int) -> Paths:
-    return Paths(np.ones(taps * count), np.repeat(np.arange(taps), count), np.zeros(taps * count))
+@lru_cache(maxsize=32)
+def _paths_on_taps(first: int, taps: int, count: int) -> Paths:
+    return Paths(np.ones(taps * count), np.repeat(first + np.arange(taps), count), np.zeros(taps * count))
 
 
-def paths_of_tones(amplitudes: np.ndarray, dopplers: np.ndarray, grid: Grid) -> Paths:
-    """Those whose tap ``l`` is the sum of tones with the Dopplers ``(Q,)`` and ``amplitudes[l]`` ``(Q,)`` at time 0."""
-    gains = amplitudes * np.exp(2j * np.pi / grid.size * np.arange(len(amplitudes))[:, None] * dopplers)
-    return with_values(_paths_on_taps(*amplitudes.shape), gains.ravel(), np.tile(dopplers, len(amplitudes)))
+def paths_of_tones(amplitudes: np.ndarray, dopplers: np.ndarray, grid: Grid, first: int = 0) -> Paths:
+    """Those whose tap ``first + l`` is a sum of tones: ``dopplers`` ``(Q,)``, with ``amplitudes[l]`` at time 0."""
+    gains = amplitudes * np.exp(2j * np.pi / grid.size * (first + np.arange(len(amplitudes)))[:, None] * dopplers)
+    return with_values(_paths_on_taps(first, *amplitudes.shape), gains.ravel(), np.tile(dopplers, len(amplitudes)))
 
 
 def native_paths(paths: Paths, cyclic_phase: bool) -> tuple[object, ...]:

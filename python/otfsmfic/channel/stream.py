@@ -1,5 +1,6 @@
 """The channel as a running convolution."""
 
+import os
 import warnings
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from otfsmfic import _native
 from otfsmfic._checks import complex_array, integer
+from otfsmfic.channel.measured import MeasuredChannel, names_responses
 from otfsmfic.channel.models import ChannelModel
 from otfsmfic.channel.noise import draw_polar, noise_variance
 from otfsmfic.channel.paths import Paths, native_paths, single_taps
@@ -14,19 +16,28 @@ from otfsmfic.channel.taps import MAX_DELAY, check_size
 from otfsmfic.waveform.grid import Grid, checked_grid, leading_samples
 from otfsmfic.waveform.transform import as_frames
 
+AnyModel = ChannelModel | MeasuredChannel | Paths | str | os.PathLike
+
+
+def checked_model(model: AnyModel) -> ChannelModel | MeasuredChannel | Paths:
+    if isinstance(model, ChannelModel | MeasuredChannel | Paths):
+        return model
+    return MeasuredChannel(model) if names_responses(model) else ChannelModel(model)  # type: ignore[arg-type]
+
 
 class Channel:
     """Passes one frame after another through ``model`` and adds noise. Each frame's echoes reach the next.
 
-    ``model`` is a ``ChannelModel``, its name, or fixed ``Paths``. Random paths are drawn anew every
-    ``hold`` frames, or only once if that is 0. Phases count from the end of each frame's prefix, so
-    frames on the same paths have the same taps. ``model`` and ``snr_db`` may be changed between frames.
+    ``model`` is a ``ChannelModel`` or its name, a ``MeasuredChannel`` or its file, or fixed ``Paths``. The paths
+    change every ``hold`` frames, or never if that is 0. Phases count from the end of each frame's first prefix, so
+    frames on the same paths have the same taps. ``snr_db`` is for samples of unit power. It and ``model`` may be
+    changed between frames.
     """
 
     def __init__(
         self,
         grid: Grid,
-        model: ChannelModel | Paths | str = "letter",
+        model: AnyModel = "letter",
         snr_db: float = 20.0,
         *,
         seed: int | None = None,
@@ -38,19 +49,19 @@ class Channel:
         seed = None if seed is None else integer(seed, "seed", 0, 1 << 64)
         self._path_rng, self._noise_rng = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(2))
         self._history = np.zeros(MAX_DELAY, np.complex64)
-        self._warned = False
+        self._warned, self._frames = False, 0
         self._taps: np.ndarray | None = None
         self.snr_db = snr_db
         self.model = model
 
     @property
-    def model(self) -> ChannelModel | Paths | str:
+    def model(self) -> AnyModel:
         return self._model
 
     @model.setter
-    def model(self, model: ChannelModel | Paths | str) -> None:
-        checked = model if isinstance(model, ChannelModel | Paths) else ChannelModel(model)
-        paths = checked if isinstance(checked, Paths) else checked.draw(self.grid, self._path_rng)
+    def model(self, model: AnyModel) -> None:
+        checked = checked_model(model)
+        paths = self._draw(checked)
         span = len(paths.pulses) - 1
         check_size(span + 1, self.grid)
         if span > self.grid.cp and not self._warned:
@@ -76,6 +87,11 @@ class Channel:
             self._taps = single_taps(self.paths, self.grid, self.cyclic_phase)
         return self._taps
 
+    def _draw(self, model: ChannelModel | MeasuredChannel | Paths) -> Paths:
+        if isinstance(model, MeasuredChannel):
+            return model.paths(self.grid, self._frames // max(self._hold, 1))
+        return model if isinstance(model, Paths) else model.draw(self.grid, self._path_rng)
+
     def _use(self, paths: Paths) -> None:
         #: The truth of the last frame.
         self.paths, self._age = paths, 0
@@ -87,9 +103,9 @@ class Channel:
         return apply_frames(self, frame[None])[0][0]
 
     def _advance(self) -> Paths:
-        if self._hold and self._age >= self._hold and isinstance(self._model, ChannelModel):
-            self._use(self._model.draw(self.grid, self._path_rng))
-        self._age += 1
+        if self._hold and self._age >= self._hold and not isinstance(self._model, Paths):
+            self._use(self._draw(self._model))
+        self._age, self._frames = self._age + 1, self._frames + 1
         return self.paths
 
 
