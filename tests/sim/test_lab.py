@@ -175,7 +175,7 @@ def test_experiment_files_as_people_type_them(tmp_path):
     path.write_text("frams = 3")
     with pytest.raises(ValueError, match=r"run\.toml.*Did you mean 'frames'"):
         otfs.Experiment.load(path)
-    assert len(otfs.ber(EXAMPLES / "experiment.toml", frames=1, snr=10, **SMALL).rows) == 6
+    assert len(otfs.ber(EXAMPLES / "experiment.toml", frames=1, snr=10, M=16, N=8, workers=1).rows) == 6
 
 
 @pytest.mark.parametrize(
@@ -192,6 +192,13 @@ def test_experiment_files_as_people_type_them(tmp_path):
         ({"detector": "uamp", "M": 512, "N": 128}, "ep-mfic"),
         ({"profile": "fast", "M": 32}, "the profile sets M"),
         ({"channel": "etu", "spacing_hz": 1e7}, "delays"),
+        ({"prefix": "slot", "cp": 3}, "cp = 3 does not cover the channel's delay of 9"),
+        ({"detector": "ofdm-mmse"}, "Did you mean 'ofdm-lmmse'"),
+        ({"detector": "ofdm-lmmse", "M": 2048}, "up to 1024"),
+        ({"profile": "fast", "pilot": True}, "its own prefix and pilot"),
+        ({"pilot": True, "M": 16}, "none of M = 16"),
+        ({"pilot": "yes"}, "true or false"),
+        ({"channel": "h.npy", "delays_ns": 0}, "not both"),
         ({"output": "a.txt"}, "saved as"),
         ({"output": "missing/a.csv"}, "folder"),
     ],

@@ -90,8 +90,8 @@ class MeasuredChannel:
         return replayed(self, checked_grid(grid), integer(frame, "frame", 0, 1 << 62), grid.frame_length)
 
 
-def replayed(channel: MeasuredChannel, grid: Grid, frame: int, period: int, step: int = 1) -> Paths:
-    """For frames that start ``period`` samples apart, with ``step`` samples to each of the link's symbols."""
+def snapshot(channel: MeasuredChannel, grid: Grid, index: int, step: int = 1) -> Paths:
+    """One response, standing still, with ``step`` samples to each of the link's symbols."""
     responses, rate = channel.responses, grid.M * channel.spacing_hz
     apart = step if channel.tap_ns is None else channel.tap_ns * 1e-9 * rate
     delays = np.arange(responses.shape[1]) * apart
@@ -100,7 +100,12 @@ def replayed(channel: MeasuredChannel, grid: Grid, frame: int, period: int, step
             f"responses of the shape {responses.shape} last {delays[-1]:.0f} samples, and the limit is {MAX_DELAY}. "
             "Each row must be one snapshot, and tap_ns gives the spacing of its delays"
         )
-    still = Paths(responses[frame % len(responses)], delays, 0 * delays)
+    return Paths(responses[index % len(responses)], delays, 0 * delays)
+
+
+def replayed(channel: MeasuredChannel, grid: Grid, frame: int, period: int, step: int = 1) -> Paths:
+    """The paths of one of many frames that start ``period`` samples apart."""
+    responses, rate, still = channel.responses, grid.M * channel.spacing_hz, snapshot(channel, grid, frame, step)
     if channel.snapshot_hz is None or len(responses) == 1:
         return still
     pace = channel.snapshot_hz / rate  # snapshots a sample

@@ -10,16 +10,16 @@ from otfsmfic.waveform.grid import Grid
 
 
 def tap_energies(taps: np.ndarray, grid: Grid) -> np.ndarray:
-    """``(L+1, 2*M)``: each tap's squared real and imaginary parts in each row, summed over the slots."""
-    parts = taps.view(taps.real.dtype).reshape(len(taps), grid.N, 2 * grid.M)
+    """``(L+1, 2*rows)``: each tap's squared real and imaginary parts in each row, summed over the slots."""
+    parts = taps.view(taps.real.dtype).reshape(len(taps), grid.N, -1)
     return np.einsum("lnm,lnm->lm", parts, parts)
 
 
 def row_gains(energies: np.ndarray, grid: Grid) -> np.ndarray:
-    """``(..., M)``: the energy with which a symbol of each delay row arrives. Exact while L is below M."""
-    lags = np.arange(energies.shape[-2])[:, None]
+    """``(..., rows)``: the energy with which a symbol of each delay row arrives. Exact while L is below M."""
+    lags, rows = np.arange(energies.shape[-2])[:, None], grid.received_size // grid.N
     by_row = energies[..., ::2] + energies[..., 1::2]
-    return by_row[..., lags, (np.arange(grid.M) + lags) % grid.M].sum(axis=-2, dtype=float) / grid.N
+    return by_row[..., lags, (np.arange(rows) + lags) % rows].sum(axis=-2, dtype=float) / grid.N
 
 
 def awgn_ber(alphabet: Constellation, snr: np.ndarray) -> np.ndarray:

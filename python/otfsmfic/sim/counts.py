@@ -16,6 +16,7 @@ class Counts:
     iterations: int = 0
     seconds: float = 0.0
     bound: float = 0.0  # each frame's matched-filter BER, summed
+    nmse: float = 0.0  # of each frame's channel estimate, summed
 
     def add_frame(self, errors: int, iterations: int, failed: bool = False) -> None:
         self.frames += 1
@@ -46,3 +47,6 @@ class Counts:
         wrong, right = ber * trials, (1 - ber) * trials
         low = scipy.special.betaincinv(wrong, right + 1, tail)
         return float(low), float(scipy.special.betaincinv(wrong + 1, right, 1 - tail))
+
+
+Batch = dict[tuple[int, int, int], list[Counts]]  # for each curve, and each count of iterations

@@ -18,7 +18,8 @@ import threadpoolctl
 from otfsmfic._checks import integer
 from otfsmfic._cores import usable_cores
 from otfsmfic._version import __version__
-from otfsmfic.sim.batches import Batch, run_batch
+from otfsmfic.sim.batches import run_batch
+from otfsmfic.sim.counts import Batch
 from otfsmfic.sim.experiment import Curve, Experiment
 
 _CONNECT_SECONDS = 10

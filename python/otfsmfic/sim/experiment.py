@@ -4,59 +4,41 @@ import itertools
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from otfsmfic._checks import integer, real
+from otfsmfic._checks import choose, integer, real
 from otfsmfic._toml import read_toml, versioned
 from otfsmfic.air.profile import Profile, profile_from
+from otfsmfic.channel.measured import names_responses
 from otfsmfic.channel.models import ChannelModel
 from otfsmfic.detect.detector import MAX_ITERATIONS, detector_name
+from otfsmfic.sim.ofdm import OFDM_RECEIVERS
+from otfsmfic.sim.sweeps import listed, numbers_in, sweep
 from otfsmfic.waveform.constellation import Constellation
 from otfsmfic.waveform.grid import Grid
 
 EXPERIMENT_VERSION = 1
 MAX_POINTS = 20_000
-_MAX_SWEEP = 1000
+_OPTIONAL: dict[str, tuple[Any, float, float]] = {
+    "errors": (integer, 1, 10**15),
+    "cp": (integer, 0, 8191),
+    "pilot_db": (real, 0, 60),
+    "max_delay": (integer, 0, 255),
+    "damping": (real, 0.01, 1),
+    "snapshot_hz": (real, 1e-6, 1e12),
+    "tap_ns": (real, 1e-6, 1e12),
+}
 
 Curve = tuple[int, int, int]  # indices of a speed, an SNR and a detector: what one detection serves
 
 
-def _listed(value: Any) -> list[Any]:
-    if isinstance(value, str):
-        return [part.strip() for part in value.split(",") if part.strip()]
-    plain = value.tolist() if isinstance(value, np.ndarray) else value
-    return list(plain) if isinstance(plain, Iterable) and not isinstance(plain, dict) else [plain]
-
-
-def _expanded(text: str, what: str) -> list[float]:
-    try:
-        parts = [float(part) for part in text.replace("\u2212", "-").split(":")]
-    except ValueError:
-        raise ValueError(f"{what} takes numbers, or start:step:stop, not {text!r}") from None
-    if len(parts) == 1:
-        return parts
-    start, step, stop = parts if len(parts) == 3 else (parts[0], 1.0, parts[-1])
-    if len(parts) > 3 or not step or not 0 <= (stop - start) / step < _MAX_SWEEP:
-        raise ValueError(f"{what} {text!r} must be start:step:stop, with 1 to {_MAX_SWEEP} values")
-    return [round(start + step * n, 9) for n in range(math.floor((stop - start) / step + 1e-9) + 1)]
-
-
-def _sweep(value: Any, what: str, check: Any, low: float, high: float) -> tuple[Any, ...]:
-    """Takes a number, a list, ``"8,12"`` or ``"8:2:22"``, and gives distinct rising values."""
-    numbers = [
-        number
-        for item in _listed(value)
-        for part in (_listed(item) if isinstance(item, str) else [item])
-        for number in (_expanded(part, what) if isinstance(part, str) else [part])
-    ]
-    if not numbers:
-        raise ValueError(f"{what} needs at least one value")
-    return tuple(sorted({check(number, what, low, high) for number in numbers}))
+def _curve_name(name: Any) -> str:
+    if isinstance(name, str) and "ofdm" in name.casefold() and ":" not in name:
+        return choose(name, OFDM_RECEIVERS, "OFDM receiver")
+    return detector_name(name)
 
 
 def _constellation(value: Any) -> Any:
@@ -75,6 +57,7 @@ class Experiment:
     ``detector``, ``snr`` (Es/N0 in dB), ``speed`` (km/h) and ``iterations`` each take one value or several.
     A point ends after ``frames`` frames, or sooner once it has ``errors`` bit errors. With a ``profile``, the
     whole modem runs instead, the profile sets the grid and the constellation, and the default channel is EVA.
+    docs/ber-lab.md has every setting.
     """
 
     detector: Any = "ep-mfic"
@@ -87,31 +70,46 @@ class Experiment:
     M: int | None = None
     N: int | None = None
     constellation: Any = None
-    channel: str | None = None
+    channel: Any = None
     paths: int = 10
     carrier_hz: float = 4e9
     spacing_hz: float | None = None
     delay_spread_ns: float = 300.0
     cyclic_phase: bool = True
     profile: Any = None
+    prefix: str = "frame"
+    cp: int | None = None
+    pilot: bool = False
+    pilot_db: float | None = None
+    max_delay: int | None = None
+    damping: float | None = None
+    delays_ns: Any = None
+    powers_db: Any = None
+    snapshot_hz: float | None = None
+    tap_ns: float | None = None
 
     def __post_init__(self) -> None:
-        given = [name for item in _listed(self.detector) for name in _listed(item)]
-        detectors = {detector_name(name): name if callable(name) else detector_name(name) for name in given}
+        given = [name for item in listed(self.detector) for name in listed(item)]
+        detectors = {_curve_name(name): name if callable(name) else _curve_name(name) for name in given}
         if not detectors:
             raise ValueError("detector needs at least one name")
-        if not isinstance(self.cyclic_phase, bool):
-            raise ValueError(f"cyclic_phase must be true or false, not {self.cyclic_phase!r}")
+        for key in ("cyclic_phase", "pilot"):
+            if not isinstance(getattr(self, key), bool):
+                raise ValueError(f"{key} must be true or false, not {getattr(self, key)!r}")
         self._set(
             detector=tuple(detectors.values()),
-            snr=_sweep(self.snr, "snr", real, -50, 200),
-            speed=_sweep(self.speed, "speed", real, 0, 1e6),
-            iterations=_sweep(self.iterations, "iterations", integer, 1, MAX_ITERATIONS),
+            snr=sweep(self.snr, "snr", real, -50, 200),
+            speed=sweep(self.speed, "speed", real, 0, 1e6),
+            iterations=sweep(self.iterations, "iterations", integer, 1, MAX_ITERATIONS),
             frames=integer(self.frames, "frames", 1, 10**10),
-            errors=None if self.errors is None else integer(self.errors, "errors", 1, 10**15),
+            pilot=self.pilot or self.pilot_db is not None,
             seed=integer(self.seed, "seed", 0, 2**63 - 1),
         )
+        for key, (check, low, high) in _OPTIONAL.items():
+            if getattr(self, key) is not None:
+                self._set(**{key: check(getattr(self, key), key, low, high)})
         self._settle_link()
+        self._settle_channel()
         if math.prod(map(len, (self.detector, self.snr, self.speed, self.iterations))) > MAX_POINTS:
             raise ValueError(f"an experiment may have at most {MAX_POINTS} points")
 
@@ -134,12 +132,27 @@ class Experiment:
             }
             if clash := [key for key, value in link.items() if getattr(self, key) not in (None, value)]:
                 raise ValueError(f"the profile sets {clash[0]}: change it there")
+            if self.pilot or self.prefix != "frame" or set(names_of(self)) & set(OFDM_RECEIVERS):
+                raise ValueError("a profile runs the modem, with its own prefix and pilot, and with no OFDM receiver")
             self._set(profile=profile)
-        link["channel"] = "letter" if self.profile is None else "eva"
+        link["channel"] = "letter" if self.profile is None or self.delays_ns is not None else "eva"
         self._set(**{key: value for key, value in link.items() if getattr(self, key) is None})
-        grid, model = self._grid, self._model(self.speed[0])
-        self._set(M=grid.M, N=grid.N, channel=model.name, paths=model.paths, spacing_hz=model.spacing_hz)
-        self._set(carrier_hz=model.carrier_hz, delay_spread_ns=model.delay_spread_ns)
+        grid = Grid(self.M, self.N, 0, prefix=self.prefix)  # type: ignore[arg-type]
+        self._set(M=grid.M, N=grid.N, prefix=grid.prefix)
+
+    def _settle_channel(self) -> None:
+        measured = names_responses(self.channel)
+        own: dict[str, Any] = {
+            key: numbers_in(value, key)
+            for key in ("delays_ns", "powers_db")
+            if (value := getattr(self, key)) is not None
+        }
+        if measured and own:
+            raise ValueError("give either measured responses or a delay profile, and not both")
+        radio: tuple[Any, ...] = (self.carrier_hz, self.spacing_hz, self.delay_spread_ns, self.paths)
+        model = ChannelModel("letter" if measured else self.channel, 0, *radio, **own)
+        self._set(**{key: value for key, value in vars(model).items() if key in KEYS})
+        self._set(channel=str(self.channel) if measured else model.name)
 
     @staticmethod
     def load(path: str | os.PathLike[str], **changes: Any) -> "Experiment":
@@ -147,42 +160,44 @@ class Experiment:
         table = read_toml(path)
         try:
             settings = versioned(table, KEYS, EXPERIMENT_VERSION)
-            for key in settings.keys() & {"detector", "profile"}:
-                values = [_beside(Path(path), value) for value in _listed(settings[key])]
-                settings[key] = values if key == "detector" else _beside(Path(path), settings[key])
+            for key in settings.keys() & {"profile", "channel"}:
+                settings[key] = _beside(Path(path), settings[key])
+            if "detector" in settings:
+                settings["detector"] = [_beside(Path(path), value) for value in listed(settings["detector"])]
             return Experiment(**settings | changes)
         except ValueError as error:
             raise ValueError(f"{os.fspath(path)}: {error}") from None
 
-    @property
-    def _grid(self) -> Grid:
-        return Grid(self.M, self.N, 0)  # type: ignore[arg-type]
-
-    @property
-    def _names(self) -> list[str]:
-        return [detector_name(detector) for detector in self.detector]
-
-    @property
-    def _curves(self) -> list[Curve]:
-        return list(itertools.product(range(len(self.speed)), range(len(self.snr)), range(len(self.detector))))
-
-    def _model(self, speed: float) -> ChannelModel:
-        radio: tuple[Any, ...] = (self.carrier_hz, self.spacing_hz, self.delay_spread_ns, self.paths)
-        return ChannelModel(str(self.channel), speed, *radio)
-
-    def _settings(self) -> dict[str, Any]:
-        """As plain JSON values, from which an equal experiment can be made."""
-        plain = {key: list(value) if isinstance(value, tuple) else value for key, value in vars(self).items()}
-        if not isinstance(self.constellation, str):
-            plain["constellation"] = [[point.real, point.imag] for point in self.constellation]
-        return plain | {"detector": self._names, "profile": self.profile and dict(vars(self.profile))}
-
 
 KEYS = tuple(field.name for field in fields(Experiment))
+DEFAULTS = {field.name: field.default for field in fields(Experiment)}
+_WRITTEN_IF_SET = KEYS[KEYS.index("prefix") :]  # so that results without them compare equal to their experiment
+
+
+def names_of(experiment: Experiment) -> list[str]:
+    return [_curve_name(detector) for detector in experiment.detector]
+
+
+def curves_of(experiment: Experiment) -> list[Curve]:
+    speeds, snrs, detectors = (range(len(each)) for each in (experiment.speed, experiment.snr, experiment.detector))
+    return list(itertools.product(speeds, snrs, detectors))
+
+
+def settings_of(experiment: Experiment) -> dict[str, Any]:
+    """As plain JSON values, from which an equal experiment can be made."""
+    given = {
+        key: value for key, value in vars(experiment).items() if key not in _WRITTEN_IF_SET or value != DEFAULTS[key]
+    }
+    plain = {key: list(value) if isinstance(value, tuple) else value for key, value in given.items()}
+    if not isinstance(experiment.constellation, str):
+        plain["constellation"] = [[point.real, point.imag] for point in experiment.constellation]
+    return plain | {"detector": names_of(experiment), "profile": experiment.profile and dict(vars(experiment.profile))}
 
 
 def _beside(file: Path, value: Any) -> Any:
-    names_file = isinstance(value, str) and re.search(r"\.py:\w+$|\.toml$", value, re.IGNORECASE)
+    names_file = isinstance(value, str) and (
+        re.search(r"\.py:\w+$|\.toml$", value, re.IGNORECASE) or names_responses(value)
+    )
     return str(file.parent / os.path.expanduser(value)) if names_file else value
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from otfsmfic._files import replace_file
-from otfsmfic.sim.experiment import Experiment, differences
+from otfsmfic.sim.experiment import Experiment, differences, settings_of
 from otfsmfic.sim.lab import ber
 from otfsmfic.sim.plot import Row, render
 from otfsmfic.sim.results import Results
@@ -27,7 +27,7 @@ def _measured(path: Path, experiment: Experiment, overwrite: bool, run: Callable
     if not path.exists() or overwrite:
         return run(experiment, output=[path, path.with_suffix(".csv")], overwrite=overwrite).rows
     results = Results.load(path)
-    if problem := differences(results.settings, experiment._settings()):
+    if problem := differences(results.settings, settings_of(experiment)):
         raise ValueError(f"{path} has other settings: {problem}. Choose another folder, or overwrite it")
     return results.rows
 
@@ -47,5 +47,5 @@ def draw_figures(
     for name, (rows, x) in plots.items():
         for kind in (".png", ".pdf"):
             written.append(folder / f"{name}{kind}")
-            replace_file(written[-1], render(rows, kind, x))
+            replace_file(written[-1], render({"": rows}, kind, x))
     return written

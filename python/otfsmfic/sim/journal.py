@@ -2,22 +2,26 @@
 
 import fcntl
 import json
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from otfsmfic._version import __version__
-from otfsmfic.sim.batches import Batch
-from otfsmfic.sim.counts import Counts
-from otfsmfic.sim.experiment import Experiment, differences
+from otfsmfic.channel.measured import MeasuredChannel
+from otfsmfic.sim.counts import Batch, Counts
+from otfsmfic.sim.experiment import differences, settings_of
+from otfsmfic.sim.link import Link
 
 JOURNAL_VERSION = 1
 
 
 class Journal:
-    def __init__(self, path: Path, experiment: Experiment, overwrite: bool) -> None:
+    def __init__(self, path: Path, link: Link, overwrite: bool) -> None:
         self._path = path
-        self._head = {"journal_version": JOURNAL_VERSION, "software": __version__, **experiment._settings()}
+        self._head = {"journal_version": JOURNAL_VERSION, "software": __version__, **settings_of(link.experiment)}
+        if isinstance(link.model, MeasuredChannel):
+            self._head["the responses' checksum"] = zlib.crc32(link.model.responses.tobytes())
         self._file = path.open("a+b")
         try:
             self._claim(overwrite)

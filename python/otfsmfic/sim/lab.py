@@ -11,12 +11,12 @@ from typing import Any
 
 from otfsmfic._toml import with_known_keys
 from otfsmfic.sim import batches
-from otfsmfic.sim.batches import Batch
-from otfsmfic.sim.counts import Counts
+from otfsmfic.sim.counts import Batch, Counts
 from otfsmfic.sim.engines import Engine, open_engine
-from otfsmfic.sim.experiment import KEYS, Curve, Experiment
+from otfsmfic.sim.experiment import KEYS, Curve, Experiment, curves_of, settings_of
 from otfsmfic.sim.journal import Journal
-from otfsmfic.sim.results import Results, check_destination
+from otfsmfic.sim.link import Link, warn_of_ignored
+from otfsmfic.sim.results import Results, check_destination, results_of
 
 Name = str | os.PathLike[str]
 _SLOT_CHECK_SECONDS = 2.0
@@ -27,7 +27,7 @@ class Ledger:
 
     def __init__(self, experiment: Experiment) -> None:
         self._experiment = experiment
-        self.totals: Batch = {curve: [Counts() for _ in experiment.iterations] for curve in experiment._curves}
+        self.totals: Batch = {curve: [Counts() for _ in experiment.iterations] for curve in curves_of(experiment)}
         self.open: list[Curve] = list(self.totals)
         self.added = 0
         self.early: dict[int, Batch] = {}
@@ -92,11 +92,14 @@ def ber(
     paths = list(dict.fromkeys(map(Path, [output] if isinstance(output, str | os.PathLike) else output)))
     for path in paths:
         check_destination(path, overwrite)
-    batches.check(plan)
+    link = Link(plan)
+    batches.check(link)
+    is_saved_run = settings.keys() >= settings_of(plan).keys()  # whose settings list the defaults too
+    warn_of_ignored(link, () if is_saved_run else {key for key, value in settings.items() if value is not None})
 
     ledger, saved = Ledger(plan), False
     with open_engine(plan, workers, scheduler) as engine:
-        journal = Journal(paths[0].with_name(paths[0].name + ".journal"), plan, overwrite) if paths else None
+        journal = Journal(paths[0].with_name(paths[0].name + ".journal"), link, overwrite) if paths else None
 
         def record(number: int, batch: Batch) -> None:
             if journal:
@@ -111,7 +114,7 @@ def ber(
             if progress:
                 progress(ledger.progress)
             _work(engine, ledger, -(-plan.frames // batches.batch_frames(plan)), record)
-            results = Results._from_counts(plan, ledger.totals)
+            results = results_of(link, ledger.totals)
             for path in paths:
                 results.save(path, overwrite)
             saved = True

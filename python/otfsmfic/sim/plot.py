@@ -12,11 +12,12 @@ from matplotlib.ticker import MaxNLocator
 Row = dict[str, Any]
 
 _AXES = {"snr_db": "$E_s/N_0$ (dB)", "speed_kmh": "Speed (km/h)", "iterations": "Iterations"}
+_EXPERIMENT = "experiment"
 _UNITS = {"snr_db": "dB", "speed_kmh": "km/h", "iterations": "iterations"}
 # Okabe and Ito's colours stay apart for colour-blind readers, and the markers do in print.
 _COLOURS = ("#999999", "#E69F00", "#56B4E9", "#0072B2", "#009E73", "#CC79A7", "#D55E00", "#000000")
 _MARKERS = "x+s^DPo*<>hX"
-_DASHES = ("-", "--", "-.", ":")
+_DASHES = ("-", "--", "-.", ":", (0, (7, 1.5)), (0, (4, 1, 1, 1, 1, 1)), (0, (2, 3)), (0, (1, 3)))
 _STYLE = {"font.size": 8, "pdf.fonttype": 42, "svg.hashsalt": "otfs", "text.usetex": False}
 _NO_DATE = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}, ".png": {}}
 
@@ -36,11 +37,12 @@ def _draw_curve(axes: Axes, rows: list[Row], x: str, style: dict[str, Any]) -> N
 
 
 def _draw(axes: Axes, rows: list[Row], x: str) -> None:
-    others = [key for key in _AXES if key != x and len(_distinct(rows, key)) > 1]
+    others = [key for key in (_EXPERIMENT, *_AXES) if key != x and len(_distinct(rows, key)) > 1]
     cases, legend = list(zip(_distinct(rows, *others), itertools.cycle(_DASHES), strict=False)), []
 
     def key_line(label: str, **style: Any) -> None:
-        legend.append((axes.plot([], [], **style)[0], label.replace("$", r"\$")))
+        text = label.replace("$", r"\$")
+        legend.append((axes.plot([], [], **style)[0], f" {text}" if text[:1] == "_" else text))  # or it would be hidden
 
     names = [name for (name,) in _distinct(rows, "detector")]
     first = 0 if len(names) > 4 else 3  # few curves get the strong colours
@@ -70,14 +72,23 @@ def _draw(axes: Axes, rows: list[Row], x: str) -> None:
     if not all(row["errors"] for row in rows):
         key_line("no errors: upper bound", color="grey", marker="v", markersize=4, linestyle="none")
     for case, dash in cases if others else ():
-        label = ", ".join(f"{value:g} {_UNITS[key]}" for key, value in zip(others, case, strict=True))
+        label = ", ".join(
+            value if key == _EXPERIMENT else f"{value:g} {_UNITS[key]}" for key, value in zip(others, case, strict=True)
+        )
         key_line(label, color="grey", linestyle=dash, linewidth=1)
     handles, labels = zip(*legend, strict=True)
-    axes.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.45, -0.17), ncol=2, frameon=False)
+    columns = 2 if max(map(len, labels)) <= 30 else 1
+    axes.legend(
+        handles, labels, loc="upper center", bbox_to_anchor=(0.45, -0.17), ncol=columns, frameon=False, handlelength=3
+    )
 
 
-def render(rows: list[Row], kind: str, x: str | None = None) -> bytes:
-    """A ``.png``, ``.pdf`` or ``.svg`` of BER against ``x``, by default the setting with the most values."""
+def render(experiments: dict[str, list[Row]], kind: str, x: str | None = None) -> bytes:
+    """A ``.png``, ``.pdf`` or ``.svg`` of BER against ``x``, by default the setting with the most values.
+
+    ``experiments`` has each one's rows under its words in the legend.
+    """
+    rows: list[Row] = [row | {_EXPERIMENT: label} for label, own in experiments.items() for row in own]
     if not rows:
         raise ValueError("there are no points to plot")
     x = x or max(_AXES, key=lambda key: len(_distinct(rows, key)))

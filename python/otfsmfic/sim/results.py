@@ -1,7 +1,6 @@
 """Measured points, and their files."""
 
-import csv
-import io
+import itertools
 import json
 import math
 import os
@@ -13,10 +12,10 @@ from otfsmfic._files import replace_file
 from otfsmfic._toml import decode_text
 from otfsmfic._version import __version__
 from otfsmfic.air.coding.header import CODE_RATES
-from otfsmfic.sim.batches import Batch, frame_bits
-from otfsmfic.sim.counts import Counts
-from otfsmfic.sim.experiment import Experiment
-from otfsmfic.waveform.constellation import Constellation
+from otfsmfic.sim.counts import Batch, Counts
+from otfsmfic.sim.experiment import settings_of
+from otfsmfic.sim.link import Link
+from otfsmfic.sim.tables import read_table, write_table
 
 RESULTS_FORMAT = "gr-otfsmfic-ber"
 RESULTS_VERSION = 1
@@ -26,6 +25,7 @@ COLUMNS = (
     *("detector", "snr_db", "ebn0_db", "speed_kmh", "iterations", "frames", "bits", "errors"),
     *("ber", "ber_low", "ber_high", "bound_ber", "frame_errors", "fer", "mean_iterations", "bits_per_second"),
 )
+NMSE = "channel_nmse_db"  # a further column, where there is a pilot
 
 
 def check_destination(path: Path, overwrite: bool) -> None:
@@ -63,37 +63,25 @@ class Results:
     software: str = __version__
 
     @staticmethod
-    def _from_counts(experiment: Experiment, totals: Batch) -> "Results":
-        bits, profile, rows = frame_bits(experiment), experiment.profile, []
-        rate = CODE_RATES[profile.code_rate] if profile else 1
-        bit_db = 10 * math.log10(Constellation(experiment.constellation).bits_per_symbol * rate)
-        for index, name in enumerate(experiment._names):
-            for place, speed in enumerate(experiment.speed):
-                for step, limit in enumerate(experiment.iterations):
-                    burst = bits / 2  # until a lower SNR shows how many errors a failed frame has
-                    for level, snr in enumerate(experiment.snr):
-                        counts = totals[place, level, index][step]
-                        point = dict(zip(COLUMNS, (name, snr, snr - bit_db, speed, limit), strict=False))
-                        rows.append(point | _measures(counts, bits, burst))
-                        burst = counts.errors / counts.frame_errors if counts.errors else burst
-        return Results(experiment._settings(), rows)
-
-    @staticmethod
     def load(path: str | os.PathLike[str]) -> "Results":
-        """From a JSON file that ``save`` wrote."""
+        """From a JSON or CSV file that ``save`` wrote. A CSV file holds no settings, so those are empty."""
         with open(path, "rb") as file:
             raw = file.read(_MAX_BYTES)
+        kind = "CSV" if Path(path).suffix.lower() in (".csv", ".tsv", ".txt") else "JSON"
         try:
+            if kind == "CSV":
+                return Results({}, [_checked_row(row) for row in read_table(decode_text(raw), COLUMNS)], "")
             document = json.loads(decode_text(raw))
             if document["format"] != RESULTS_FORMAT:
                 raise KeyError("format")
             if document["version"] != RESULTS_VERSION:
                 raise ValueError(f"it has version {document['version']!r}, and this release reads {RESULTS_VERSION}")
-            rows = [{column: _checked(column, row[column]) for column in COLUMNS} for row in document["rows"]]
-            return Results(dict(document["settings"]), rows, str(document["software"]))
+            return Results(
+                dict(document["settings"]), list(map(_checked_row, document["rows"])), str(document["software"])
+            )
         except (KeyError, TypeError, ValueError, RecursionError) as error:
             cause = f"{error} is missing or wrong" if isinstance(error, KeyError) else error
-            raise ValueError(f"{os.fspath(path)} cannot be read as JSON results: {cause}") from None
+            raise ValueError(f"{os.fspath(path)} cannot be read as {kind} results: {cause}") from None
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """As CSV or JSON, or as a plot (PNG, PDF or SVG), by the name's ending."""
@@ -103,37 +91,53 @@ class Results:
         if kind in PLOTS:
             from otfsmfic.sim.plot import render  # Matplotlib is slow to import
 
-            replace_file(path, render(self.rows, kind))
+            replace_file(path, render({"": self.rows}, kind))
+        elif kind == ".csv":
+            replace_file(path, write_table(self.rows, (*COLUMNS, *[NMSE] * self._has_estimates)).encode())
         else:
-            replace_file(path, (self._csv() if kind == ".csv" else self._json()).encode())
+            replace_file(path, self._json().encode())
 
     def _json(self) -> str:
         head = {"format": RESULTS_FORMAT, "version": RESULTS_VERSION, "software": self.software}
         lines = ",\n".join(json.dumps(row) for row in self.rows)
         return f'{json.dumps(head | {"settings": self.settings})[:-1]}, "rows": [\n{lines}\n]}}\n'
 
-    def _csv(self) -> str:
-        text = io.StringIO()
-        writer = csv.DictWriter(text, COLUMNS, lineterminator="\n")
-        writer.writeheader()
-        for row in self.rows:
-            name = row["detector"]  # a spreadsheet would run one that looks like a formula
-            writer.writerow(row | {"detector": f"'{name}" if name[:1] in "=+-@\t\r" else name})
-        return text.getvalue()
+    @property
+    def _has_estimates(self) -> bool:
+        return any(NMSE in row for row in self.rows)
 
     def __str__(self) -> str:
         head = ("detector", "km/h", "max it", "Es/N0", "Eb/N0", "frames", "errors", "BER", "95% interval")
-        table = [(*head, "bound", "FER", "mean it", "Mbit/s"), *map(_cells, self.rows)]
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        table = [(*head, "bound", "FER", "mean it", "Mbit/s", "NMSE dB"), *map(_cells, self.rows)]
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)][: None if self._has_estimates else -1]
         return "\n".join("  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]) for line in table)
 
 
-def _checked(column: str, value: Any) -> Any:
-    if value is None and column in ("bound_ber", "bits_per_second"):
-        return value
-    if isinstance(value, str) if column == "detector" else isinstance(value, int | float) and abs(value) < 1e100:
-        return value
-    raise KeyError(column)
+def results_of(link: Link, totals: Batch) -> Results:
+    experiment, bits, rows = link.experiment, link.frame_bits, []
+    rate = CODE_RATES[experiment.profile.code_rate] if experiment.profile else 1
+    bit_db = 10 * math.log10(link.alphabet.bits_per_symbol * rate)
+    cases = itertools.product(*map(enumerate, (link.names, experiment.speed, experiment.iterations)))
+    for (index, name), (place, speed), (step, limit) in cases:
+        burst = bits / 2  # until a lower SNR shows how many errors a failed frame has
+        for level, snr in enumerate(experiment.snr):
+            counts = totals[place, level, index][step]
+            point = dict(zip(COLUMNS, (name, snr, snr - bit_db, speed, limit), strict=False))
+            rows.append(point | _measures(counts, bits, burst))
+            if link.pilot:
+                rows[-1][NMSE] = 10 * math.log10(counts.nmse / counts.frames) if counts.nmse > 0 else None
+            burst = counts.errors / counts.frame_errors if counts.errors else burst
+    return Results(settings_of(experiment), rows)
+
+
+def _checked_row(row: dict[str, Any]) -> dict[str, Any]:
+    checked = {column: row[column] for column in (*COLUMNS, *[NMSE] * (NMSE in row))}
+    for column, value in checked.items():
+        is_number = isinstance(value, int | float) and abs(value) < 1e100
+        is_empty = value is None and column in ("bound_ber", "bits_per_second", NMSE)
+        if not (isinstance(value, str) if column == "detector" else is_number or is_empty):
+            raise KeyError(column)
+    return checked
 
 
 def _cells(row: dict[str, Any]) -> tuple[str, ...]:
@@ -149,4 +153,5 @@ def _cells(row: dict[str, Any]) -> tuple[str, ...]:
         f"{row['fer']:.3g}",
         f"{row['mean_iterations']:.1f}",
         "-" if speed is None else f"{speed / 1e6:.3g}",
+        "-" if row.get(NMSE) is None else f"{row[NMSE]:.1f}",
     )

@@ -1,0 +1,55 @@
+"""Settings that take one value or several."""
+
+import math
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from otfsmfic._checks import vector
+
+_MAX_SWEEP = 1000
+
+
+def listed(value: Any) -> list[Any]:
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",") if part.strip()]
+    plain = vector(value).tolist() if isinstance(value, np.ndarray) else value
+    return list(plain) if isinstance(plain, Iterable) and not isinstance(plain, dict) else [plain]
+
+
+def _expanded(text: str, what: str) -> list[float]:
+    try:
+        parts = [float(part) for part in text.replace("\u2212", "-").split(":")]
+    except ValueError:
+        raise ValueError(f"{what} takes numbers, or start:step:stop, not {text!r}") from None
+    if len(parts) == 1:
+        return parts
+    start, step, stop = parts if len(parts) == 3 else (parts[0], 1.0, parts[-1])
+    if len(parts) > 3 or not step or not 0 <= (stop - start) / step < _MAX_SWEEP:
+        raise ValueError(f"{what} {text!r} must be start:step:stop, with 1 to {_MAX_SWEEP} values")
+    values = [round(start + step * n, 9) for n in range(math.floor((stop - start) / step + 1e-9) + 1)]
+    if len(parts) == 3 and step > stop > 0 and step > start and values[-1] != stop:
+        shown = ", ".join(f"{value:g}" for value in values)
+        hint = f"Did you mean {start:g}:{stop:g}:{step:g}?"
+        warnings.warn(f"{what} {text} is start:step:stop, and gives only {shown}. {hint}", RuntimeWarning, stacklevel=2)
+    return values
+
+
+def numbers_in(value: Any, what: str) -> list[Any]:
+    """Takes a number, a list, ``"8,12"`` or ``"8:2:22"``."""
+    numbers = [
+        number
+        for item in listed(value)
+        for part in (listed(item) if isinstance(item, str) else [item])
+        for number in (_expanded(part, what) if isinstance(part, str) else [part])
+    ]
+    if not numbers:
+        raise ValueError(f"{what} needs at least one value")
+    return numbers
+
+
+def sweep(value: Any, what: str, check: Any, low: float, high: float) -> tuple[Any, ...]:
+    """The same as distinct rising values."""
+    return tuple(sorted({check(number, what, low, high) for number in numbers_in(value, what)}))
