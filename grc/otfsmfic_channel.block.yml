@@ -8,20 +8,24 @@ parameters:
   label: Delay bins (M)
   dtype: int
   default: '64'
+  hide: ${ 'all' if grid else 'none' }
 - id: N
   label: Doppler bins (N)
   dtype: int
   default: '32'
+  hide: ${ 'all' if grid else 'none' }
 - id: cp
   label: Prefix (samples)
   dtype: int
   default: '16'
+  hide: ${ 'all' if grid else 'none' }
 - id: model
   label: Model
   dtype: enum
   default: letter
-  options: [letter, epa, eva, etu, tdl-a, tdl-b, tdl-c, tdl-d, tdl-e, awgn, paths]
-  option_labels: [letter, EPA, EVA, ETU, TDL-A, TDL-B, TDL-C, TDL-D, TDL-E, AWGN, explicit paths]
+  options: [letter, epa, eva, etu, tdl-a, tdl-b, tdl-c, tdl-d, tdl-e, awgn, custom, measured, paths]
+  option_labels: [letter, EPA, EVA, ETU, TDL-A, TDL-B, TDL-C, TDL-D, TDL-E, AWGN, a delay profile,
+    measured responses, explicit paths]
 - id: snr_db
   label: SNR (dB)
   dtype: real
@@ -30,12 +34,12 @@ parameters:
   label: Speed (km/h)
   dtype: real
   default: '300'
-  hide: ${ 'none' if model not in ('paths', 'awgn') else 'all' }
+  hide: ${ 'none' if model not in ('paths', 'awgn', 'measured') else 'all' }
 - id: carrier_hz
   label: Carrier (Hz)
   dtype: real
   default: 4e9
-  hide: ${ 'part' if model not in ('paths', 'awgn') else 'all' }
+  hide: ${ 'part' if model not in ('paths', 'awgn', 'measured') else 'all' }
 - id: spacing_hz
   label: Subcarrier spacing (Hz)
   dtype: real
@@ -83,6 +87,50 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: delays_ns
+  label: Delays (ns)
+  dtype: real_vector
+  default: '[0, 1000, 3000]'
+  hide: ${ 'none' if model == 'custom' else 'all' }
+- id: powers_db
+  label: Powers (dB)
+  dtype: real_vector
+  default: '[0, -3, -9]'
+  hide: ${ 'none' if model == 'custom' else 'all' }
+- id: responses
+  label: Responses (.npy, .mat)
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if model == 'measured' else 'all' }
+- id: snapshot_hz
+  label: Snapshots a second
+  dtype: raw
+  default: None
+  hide: ${ 'none' if model == 'measured' else 'all' }
+- id: tap_ns
+  label: Tap spacing (ns)
+  dtype: raw
+  default: None
+  hide: ${ 'none' if model == 'measured' else 'all' }
+- id: profile
+  label: Modem profile
+  dtype: string
+  default: ''
+  options: ['', default, robust, fast, mobile-1, mobile-2, mobile-3, mobile-4]
+  option_labels: [from the burst tags or none, default, robust, fast, mobile-1, mobile-2, mobile-3, mobile-4]
+  hide: ${ 'none' if profile else 'part' }
+- id: prefix
+  label: Prefix kind
+  dtype: enum
+  default: frame
+  options: [frame, slot, zeros]
+  option_labels: [one a frame, one a slot (CP-OTFS), zeros (ZP-OTFS)]
+  hide: ${ 'all' if grid else 'part' if prefix == 'frame' else 'none' }
+- id: grid
+  label: Grid variable
+  dtype: raw
+  default: None
+  hide: ${ 'none' if grid else 'part' }
 
 inputs:
 - label: in
@@ -104,25 +152,36 @@ asserts:
 - ${ 1 <= paths <= 256 }
 - ${ hold >= 0 and seed >= 0 }
 - ${ model != 'paths' or len(gains) == len(delays) == len(dopplers) > 0 }
+- ${ model != 'custom' or len(delays_ns) == len(powers_db) > 0 }
+- ${ model != 'measured' or len(responses) > 0 }
+- ${ grid is None or isinstance(grid, otfs.Grid) }
 
 templates:
   imports: |-
     from gnuradio import otfsmfic
     import otfsmfic as otfs
   make: |-
-    otfsmfic.channel(otfs.Grid(${M}, ${N}, ${cp}), \
+    otfsmfic.channel(${ grid if grid() else "otfs.Grid(%s, %s, %s, prefix='%s')" % (M, N, cp, prefix) }, \
     % if model == 'paths':
     otfs.Paths(${gains}, ${delays}, ${dopplers})\
+    % elif model == 'measured':
+    otfs.MeasuredChannel(${responses}, ${snapshot_hz}, ${tap_ns}, ${spacing_hz})\
+    % elif model == 'custom':
+    otfs.ChannelModel('custom', ${speed_kmh}, ${carrier_hz}, ${spacing_hz}, delays_ns=${delays_ns}, powers_db=${powers_db})\
     % else:
     otfs.ChannelModel('${model}', ${speed_kmh}, ${carrier_hz}, ${spacing_hz}, ${delay_spread_ns}, ${paths})\
     % endif
-    , ${snr_db}, seed=${seed}, hold=${hold}, cyclic_phase=${cyclic_phase})
+    , ${snr_db}, seed=${seed}, hold=${hold}, cyclic_phase=${cyclic_phase}, profile=${profile} or None)
   callbacks:
   - set_snr_db(${snr_db})
   - |-
     set_model(\
     % if model == 'paths':
     otfs.Paths(${gains}, ${delays}, ${dopplers})\
+    % elif model == 'measured':
+    otfs.MeasuredChannel(${responses}, ${snapshot_hz}, ${tap_ns}, ${spacing_hz})\
+    % elif model == 'custom':
+    otfs.ChannelModel('custom', ${speed_kmh}, ${carrier_hz}, ${spacing_hz}, delays_ns=${delays_ns}, powers_db=${powers_db})\
     % else:
     otfs.ChannelModel('${model}', ${speed_kmh}, ${carrier_hz}, ${spacing_hz}, ${delay_spread_ns}, ${paths})\
     % endif
@@ -130,10 +189,16 @@ templates:
 
 documentation: |
   Passes each frame through time-variant paths, adds noise, and tags the frame with the truth
-  (otfs_channel) for the detector. SNR is Es/N0.
+  (otfs_channel) for the detector. SNR is Es/N0 for an input of unit power.
 
   Random paths are drawn anew after 'Frames a channel' frames; 0 keeps the first draw. Echoes reach
   the next frame, so a prefix shorter than the delays causes interference. The SNR and the model's
   values may change while running.
+
+  Measured responses have a row for each snapshot. With None, each frame gets the next, and the taps are
+  one sample apart.
+
+  Behind an OTFS Transmitter it takes the frames, the sample rate and the signal's level from that block's
+  profile, and ignores the grid and the spacing. Name the profile if the transmitter makes no burst tags.
 
 file_format: 1

@@ -30,11 +30,13 @@ templates:
   imports: from gnuradio import otfsmfic
   make: |-
     otfsmfic.dashboard(${title}, ${keys})
-    ${gui_hint() % ('self.' + str(id) + '.widget')}
+    if hasattr(self, 'top_layout'):
+        ${ (gui_hint() % ('self.' + str(id) + '.widget')).replace('\n', '\n    ') }
 
 documentation: |
-  Shows the report of an OTFS Receiver or Detector and the figures of an OTFS BER Meter, with the
-  channel's delay-Doppler map. It needs a QT GUI flowgraph.
+  Shows the report of an OTFS Receiver, Detector or Pilot Estimator and the figures of an OTFS BER Meter,
+  with the channel's delay-Doppler map. Above them are the drops and problems of every OTFS block. In a
+  flowgraph with no GUI it only says so.
 
   Rows picks and orders the figures by name, with spaces between. Empty shows all.
 

@@ -6,7 +6,7 @@ flags: [python]
 parameters:
 - id: detector
   label: Detector
-  dtype: enum
+  dtype: string
   default: ep-mfic
   options: [ep-mfic, ep, lmmse, uamp-mfic, t-uamp-mfic, iw-uamp-mfic, uamp, amp, amp-mfic, gmp, gmp-mfic, mrc, custom]
 - id: plugin
@@ -22,16 +22,18 @@ parameters:
   label: Delay bins (M)
   dtype: int
   default: '64'
+  hide: ${ 'all' if grid else 'none' }
 - id: N
   label: Doppler bins (N)
   dtype: int
   default: '32'
+  hide: ${ 'all' if grid else 'none' }
 - id: constellation
   label: Constellation
-  dtype: enum
+  dtype: string
   default: 16qam
-  options: [bpsk, qpsk, 16qam, 64qam, 256qam, custom]
-  option_labels: [BPSK, QPSK, 16QAM, 64QAM, 256QAM, custom points]
+  options: [bpsk, qpsk, 16qam, 64qam, 256qam, 8psk, 16psk, 32psk, 64psk, 16apsk, 32apsk, custom]
+  option_labels: [BPSK, QPSK, 16QAM, 64QAM, 256QAM, 8PSK, 16PSK, 32PSK, 64PSK, 16APSK, 32APSK, custom points or an object]
 - id: points
   label: Points
   dtype: raw
@@ -43,6 +45,28 @@ parameters:
   default: forward
   options: [forward, backward]
   hide: part
+- id: damping
+  label: Damping
+  dtype: raw
+  default: None
+  hide: ${ 'none' if damping else 'part' if detector.lower().startswith(('mrc', 'amp', 'gmp')) else 'all' }
+- id: cp
+  label: Prefix (samples)
+  dtype: int
+  default: '16'
+  hide: ${ 'none' if prefix != 'frame' and not grid else 'all' }
+- id: prefix
+  label: Prefix kind
+  dtype: enum
+  default: frame
+  options: [frame, slot, zeros]
+  option_labels: [one a frame, one a slot (CP-OTFS), zeros (ZP-OTFS)]
+  hide: ${ 'all' if grid else 'part' if prefix == 'frame' else 'none' }
+- id: grid
+  label: Grid variable
+  dtype: raw
+  default: None
+  hide: ${ 'none' if grid else 'part' }
 
 inputs:
 - label: in
@@ -70,22 +94,28 @@ asserts:
 - ${ 1 <= N <= 1024 }
 - ${ M * N <= 2**20 }
 - ${ 1 <= iterations <= 1000 }
+- ${ grid is None or isinstance(grid, otfs.Grid) }
+- ${ detector.lower() in (*otfs.DETECTORS, 'custom') or ':' in detector }
+- ${ constellation.lower() in 'bpsk qpsk 16qam 64qam 256qam 8psk 16psk 32psk 64psk 16apsk 32apsk custom'.split() }
 
 templates:
   imports: |-
     from gnuradio import otfsmfic
     import otfsmfic as otfs
-  make: otfsmfic.detector(${ plugin if detector == 'custom' else repr(str(detector)) }, otfs.Grid(${M}, ${N}), ${ points if constellation == 'custom' else repr(str(constellation)) }, ${iterations}, direction='${direction}')
+  make: |-
+    otfsmfic.detector(${ plugin if detector() == 'custom' else detector }, ${ grid if grid() else "otfs.Grid(%s, %s, %s, prefix='%s')" % (M, N, cp, prefix) }, ${ points if constellation() == 'custom' else constellation }, ${iterations}, direction='${direction}', damping=${damping})
   callbacks:
-  - set_detector(${ plugin if detector == 'custom' else repr(str(detector)) })
+  - set_detector(${ plugin if detector() == 'custom' else detector })
   - set_iterations(${iterations})
+  - set_constellation(${ points if constellation() == 'custom' else constellation })
 
 documentation: |
-  Detects the received grid, given the otfs_channel tag on its first item. A frame without one is
-  dropped and counted.
+  Detects the received grid, given the otfs_channel tag on its first item: from an OTFS Channel, Known
+  Channel or Pilot Estimator. A frame without one is dropped and counted.
 
   ep-mfic runs in real time. The uamp detectors are the letter's, and decompose each new channel. A
-  custom detector is named as FILE.py:Class or MODULE:Class.
+  custom detector is named as FILE.py:Class or MODULE:Class. Detector and Constellation may be string
+  variables or choosers, and may change while running.
 
   The outputs are bits (one a byte), equalised symbols and LLRs (log P0/P1). To use llr alone, connect
   symbols to a Null Sink. report feeds the OTFS Dashboard.

@@ -8,25 +8,41 @@ parameters:
   label: Delay bins (M)
   dtype: int
   default: '64'
+  hide: ${ 'all' if grid else 'none' }
 - id: N
   label: Doppler bins (N)
   dtype: int
   default: '32'
+  hide: ${ 'all' if grid else 'none' }
 - id: cp
   label: Prefix (samples)
   dtype: int
   default: '16'
+  hide: ${ 'all' if grid else 'none' }
 - id: constellation
-  label: Input
-  dtype: enum
+  label: Constellation
+  dtype: string
   default: 16qam
-  options: [bpsk, qpsk, 16qam, 64qam, 256qam, custom, symbols]
-  option_labels: [BPSK bits, QPSK bits, 16QAM bits, 64QAM bits, 256QAM bits, bits for custom points, symbols]
+  options: [bpsk, qpsk, 16qam, 64qam, 256qam, 8psk, 16psk, 32psk, 64psk, 16apsk, 32apsk, custom, symbols]
+  option_labels: [BPSK, QPSK, 16QAM, 64QAM, 256QAM, 8PSK, 16PSK, 32PSK, 64PSK, 16APSK, 32APSK, custom points or an object,
+    none (takes symbols)]
 - id: points
   label: Points
   dtype: raw
   default: '[1, 1j, -1j, -1]'
   hide: ${ 'none' if constellation == 'custom' else 'all' }
+- id: prefix
+  label: Prefix kind
+  dtype: enum
+  default: frame
+  options: [frame, slot, zeros]
+  option_labels: [one a frame, one a slot (CP-OTFS), zeros (ZP-OTFS)]
+  hide: ${ 'all' if grid else 'part' if prefix == 'frame' else 'none' }
+- id: grid
+  label: Grid variable
+  dtype: raw
+  default: None
+  hide: ${ 'none' if grid else 'part' }
 
 inputs:
 - label: in
@@ -43,17 +59,24 @@ asserts:
 - ${ 1 <= N <= 1024 }
 - ${ M * N <= 2**20 }
 - ${ cp >= 0 }
+- ${ grid is None or isinstance(grid, otfs.Grid) }
+- ${ constellation.lower() in 'bpsk qpsk 16qam 64qam 256qam 8psk 16psk 32psk 64psk 16apsk 32apsk custom symbols'.split() }
 
 templates:
   imports: |-
     from gnuradio import otfsmfic
     import otfsmfic as otfs
-  make: otfsmfic.modulator(otfs.Grid(${M}, ${N}, ${cp}), ${ None if constellation == 'symbols' else points if constellation == 'custom' else repr(str(constellation)) })
+  make: |-
+    otfsmfic.modulator(${ grid if grid() else "otfs.Grid(%s, %s, %s, prefix='%s')" % (M, N, cp, prefix) }, ${ None if constellation() == 'symbols' else points if constellation() == 'custom' else constellation })
+  callbacks:
+  - set_constellation(${ None if constellation() == 'symbols' else points if constellation() == 'custom' else constellation })
 
 documentation: |
-  Turns M*N symbols into a frame of cp + M*N samples, and tags its first sample with otfs_frame.
+  Turns M*N symbols into a frame of samples, and tags its first sample with otfs_frame. Name an OTFS Grid
+  under 'Grid variable' to share its shape with the other blocks.
 
-  The input is bits (one a byte) or complex symbols. Points is a list or a constellation object; point
-  i carries the label i, most significant bit first. Input that does not fill a frame is not sent.
+  The input is bits (one a byte), or complex symbols of unit mean energy. Constellation may be a string
+  variable or a chooser. For a list of points or a Constellation Object, choose custom: point i carries
+  the label i, most significant bit first. Input that does not fill a frame is not sent.
 
 file_format: 1

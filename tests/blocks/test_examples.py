@@ -15,6 +15,7 @@ import pytest
 
 import otfsmfic as otfs
 from otfsmfic.files.resample import resampled
+from otfsmfic.waveform.named_points import BITS_PER_SYMBOL
 from support.flowgraphs import otfsmfic
 from support.network import free_port
 
@@ -31,12 +32,13 @@ name, key = sys.argv[1:]
 application = Qt.QApplication([])
 window = getattr(importlib.import_module(name), name)()
 window.start(), window.show()
-shown = window.dashboard.widget._values
+shown = window.dashboard.widget.values
 while key not in shown or shown[key].text() == "-":
     application.processEvents(), time.sleep(0.02)
 if hasattr(window, "set_speed"):
     window.set_speed(100), window.set_snr(30)
-assert window.dashboard.widget._map.isVisible() and not window.grab().isNull()
+widget = window.dashboard.widget
+assert widget.visibleRegion().boundingRect().height() == widget.height() and not window.grab().isNull()
 print(shown[key].text())
 window.stop(), window.wait()
 """
@@ -109,13 +111,19 @@ def test_every_example_compiles(built):
 
 def test_the_headless_examples(built):
     assert 0.007 < float(re.search(r"BER (\S+)", run(built, "otfs_ber_loopback.py"))[1]) < 0.016
+    assert 0.004 < float(re.search(r"BER (\S+)", run(built, "otfs_known_channel.py"))[1]) < 0.01
     rates = dict(re.findall(r"(\S+): BER (\S+)", run(built, "otfs_detectors_side_by_side.py", "--frames", "10")))
     assert len(rates) == 4 and float(rates["iw-uamp-mfic"]) < float(rates["lmmse"])
 
 
 @pytest.mark.parametrize(
     ("name", "key"),
-    [("otfs_link_qt", "ber"), ("otfs_modem_loopback_qt", "coded_ber"), ("otfs_play_recording", "coded_ber")],
+    [
+        ("otfs_link_qt", "ber"),
+        ("otfs_embedded_pilot_qt", "ber"),
+        ("otfs_modem_loopback_qt", "coded_ber"),
+        ("otfs_play_recording", "coded_ber"),
+    ],
 )
 def test_the_qt_examples(name, key, built):
     otfs.Transmitter("mobile-2").test_pattern(10).tofile(built / "recording.cf32")
@@ -172,12 +180,15 @@ def test_datagrams_cross_the_link_and_ctrl_c_ends_it(built):
 
 def test_every_block_has_a_description_with_current_choices():
     found = {path.name: yaml.safe_load(path.read_text()) for path in (ROOT / "grc").glob("*.yml")}
-    assert set(found) == {f"otfsmfic_{name}.block.yml" for name in otfsmfic.__all__ if name != "channel_tag"}
+    assert set(found) == {f"otfsmfic_{name}.block.yml" for name in {*otfsmfic.__all__, "grid"} - {"channel_tag"}}
     choices = {"detector": otfs.DETECTORS, "model": otfs.CHANNELS, "profile": otfs.PROFILES}
+    choices["constellation"], further = tuple(BITS_PER_SYMBOL), ("", "custom", "file", "measured", "paths", "symbols")
     for block in found.values():
         assert block["documentation"] and block["asserts"]
         for parameter in block["parameters"]:
-            assert parameter["id"] not in choices or tuple(parameter["options"][:-1]) == choices[parameter["id"]]
+            if parameter["id"] in choices:
+                named = [name for name in parameter["options"] if name not in further]
+                assert tuple(named) == choices[parameter["id"]]
 
 
 def test_the_other_settings_compile_and_run(tmp_path):

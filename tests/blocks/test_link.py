@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import otfsmfic as otfs
 from otfsmfic.channel.paths import with_values
-from support.flowgraphs import blocks, gr, otfsmfic, pmt, run_chain, wait_until
+from support.flowgraphs import blocks, gr, otfsmfic, pmt, random_bits, run_chain, wait_until
 from support.frames import random_frame, received
 
 GRID = otfs.Grid(12, 5, 4)
@@ -23,10 +23,6 @@ def link(grid, source, snr_db=60.0, name="ep-mfic", between=()):
     top.connect(source, meter)
     gc.collect()  # blocks with no name must outlive this
     return top, channel, detector, meter
-
-
-def random_bits(rng, count, repeat=False):
-    return blocks.vector_source_b(rng.integers(0, 2, count).tolist(), repeat)
 
 
 @pytest.mark.parametrize(("grid", "frames"), [(GRID, 7), (otfs.Grid(64, 32), 1), (otfs.Grid(512, 256), 2)])

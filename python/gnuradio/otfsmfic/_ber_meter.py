@@ -1,6 +1,7 @@
 """Counts bit errors."""
 
 import math
+import threading
 
 import numpy as np
 import pmt
@@ -8,17 +9,28 @@ from gnuradio import gr
 
 from gnuradio.otfsmfic._block import Block, Hierarchy
 from gnuradio.otfsmfic._messages import FIRST_BIT, Port, symbol
+from gnuradio.otfsmfic._workarounds import InputBuffer
 from otfsmfic._checks import integer
 
 _REFERENCE_BUFFER = 1 << 24  # bits: more than the largest frame
 
 
 class comparison(Block):
-    def __init__(self, label: str, window: int) -> None:
+    _label = "BER Meter"
+
+    def __init__(self, title: str, window: int) -> None:
         super().__init__([np.uint8, np.uint8], [])
-        self.bits = self.errors = self.skipped = 0
-        self._label, self._window, self._port = label, window, Port(self, "ber")
-        self._errors_before_window = 0
+        # The source must get a whole frame ahead before any detected bit comes, or the flowgraph would lock.
+        self.ahead = InputBuffer(self.buffers, 1, _REFERENCE_BUFFER)
+        self._title, self._window, self._port = title, window, Port(self, "ber")
+        self._lock = threading.Lock()
+        self._position = self._surplus = 0  # in the sent bits; and detected bits that have none to match
+        self._last_first_bit = -1
+        self.reset()
+
+    def reset(self) -> None:
+        with self._lock:
+            self.bits = self.errors = self.skipped = self._errors_before_window = 0
 
     @property
     def ber(self) -> float:
@@ -29,33 +41,48 @@ class comparison(Block):
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         (sent, detected), gateway = input_items, self.gateway
-        count, start = (
-            min(len(sent), len(detected), self._window - self.bits % self._window),
-            gateway.nitems_read(1),
-        )
-        position = gateway.nitems_read(0)
-        tags = gateway.get_tags_in_range(1, start, start + count, symbol(FIRST_BIT))
-        for tag in sorted(tags, key=lambda tag: tag.offset):
-            missing = pmt.to_long(tag.value) - position - (tag.offset - start) if pmt.is_integer(tag.value) else 0
-            if missing > 0 and tag.offset == start:  # the bits of frames that were dropped
+        with self._lock:
+            count, missing = self._in_step(min(len(sent), len(detected), self._window - self.bits % self._window))
+            if missing > 0:
                 self.skipped += min(missing, len(sent))
                 gateway.consume(0, min(missing, len(sent)))
-                return 0
-            if missing > 0:
-                count = tag.offset - start
-                break
-        self.errors += int(np.count_nonzero(sent[:count] != detected[:count]))
-        self.bits += count
-        gateway.consume_each(count)
-        if count and self.bits % self._window == 0:
+            elif self._surplus:
+                gateway.consume(1, unmatched := min(self._surplus, len(detected)))
+                self._surplus -= unmatched
+            else:
+                self._compare(sent[:count], detected[:count])
+                gateway.consume_each(count)
+        return 0
+
+    def _in_step(self, most: int) -> tuple[int, int]:
+        """How many bits may be compared now, and how many sent ones come first: those of frames that were dropped."""
+        position, start = self.gateway.nitems_read(0), self.gateway.nitems_read(1)
+        if position < self._position:  # the stream has started again
+            self._surplus, self._last_first_bit = 0, -1
+        self._position = position
+        tags = [] if self._surplus else self.gateway.get_tags_in_range(1, start, start + most, symbol(FIRST_BIT))
+        for offset, first_bit in sorted(
+            (tag.offset - start, pmt.to_long(tag.value)) for tag in tags if pmt.is_integer(tag.value)
+        ):
+            missing = first_bit - position - offset
+            # A detector whose constellation is too large gives too many bits. But a count that falls is a replay.
+            if missing > 0 or (missing < 0 and first_bit > self._last_first_bit):
+                self._surplus = 0 if offset else max(-missing, 0)
+                return offset, 0 if offset else missing
+            self._last_first_bit = max(first_bit, self._last_first_bit)
+        return most, 0
+
+    def _compare(self, sent: np.ndarray, detected: np.ndarray) -> None:
+        self.errors += int(np.count_nonzero(sent != detected))
+        self.bits += sent.size
+        if sent.size and self.bits % self._window == 0:
             recent = (self.errors - self._errors_before_window) / self._window
             self._errors_before_window = self.errors
             self._port.publish({"bits": self.bits, "errors": self.errors, "ber": self.ber, "recent_ber": recent})
-        return 0
 
     def stop(self) -> bool:
-        if self._label:
-            print(f"{self._label}: BER {self.ber:.3e} ({self.errors} errors in {self.bits} bits)", flush=True)
+        if self._title:
+            print(f"{self._title}: BER {self.ber:.3e} ({self.errors} errors in {self.bits} bits)", flush=True)
         return super().stop()
 
 
@@ -68,12 +95,15 @@ class ber_meter(Hierarchy):
 
     def __init__(self, label: str = "", window: int = 1 << 19) -> None:
         super().__init__("otfs_ber_meter", gr.io_signature(2, 2, 1), gr.io_signature(0, 0, 0))
-        self._comparison = comparison(str(label), integer(window, "window", 1, 1 << 62))
-        # The source must get a whole frame ahead before any detected bit comes, or the flowgraph would lock.
-        self.connect((self, 0), self._comparison.buffer_ahead(1, _REFERENCE_BUFFER), (self._comparison, 0))
+        self._comparison = self._own(comparison(str(label), integer(window, "window", 1, 1 << 62)))
+        self.connect((self, 0), self._comparison.ahead.block, (self._comparison, 0))
         self.connect((self, 1), (self._comparison, 1))
         self.message_port_register_hier_out("ber")
         self.msg_connect(self._comparison, "ber", self, "ber")
+
+    def reset(self) -> None:
+        """Counts from 0 again."""
+        self._comparison.reset()
 
     @property
     def bits(self) -> int:

@@ -1,20 +1,17 @@
-"""What every block here needs from GNU Radio's Python gateway."""
+"""The base of every block here."""
 
-import inspect
-import logging
-import math
-import mmap
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 import threadpoolctl
-from gnuradio import blocks, gr
+from gnuradio import gr
+
+from gnuradio.otfsmfic._notices import Notices
+from gnuradio.otfsmfic._workarounds import Buffers, call_only_for_input, live_as_long_as_flowgraph, whole_pages
 
 CALL_SECONDS = 0.02  # after this long a block starts no further frame, so that output flows and a stop is prompt
-_log = logging.getLogger("otfsmfic")
-_CALLERS = 5
 # Room for several frames, so that a block that is behind catches up in a few long calls.
 _VECTOR_BYTES_IN_FLIGHT = 1 << 24
 _BYTES_IN_FLIGHT = 1 << 19
@@ -26,87 +23,53 @@ def _use_one_blas_thread() -> None:
     threadpoolctl.threadpool_limits(1, "blas")
 
 
-def _live_as_long_as_caller(block: object) -> None:
-    """GNU Radio holds no reference to a Python block, and crashes if a connected one is collected."""
-    frame = inspect.currentframe()
-    for _ in range(_CALLERS):
-        frame = frame and frame.f_back
-        owner = frame.f_locals.get("self") if frame and frame.f_globals["__name__"].startswith("gnuradio.gr.") else None
-        if isinstance(owner, gr.hier_block2):
-            vars(owner).setdefault("_otfsmfic_blocks", set()).add(block)
-            return
-
-
-class Hierarchy(gr.hier_block2):
-    def to_basic_block(self) -> Any:
-        _live_as_long_as_caller(self)
-        return self._impl.to_basic_block()
-
-    def __del__(self) -> None:
-        # A message port makes the C++ block own itself, which would keep its buffers for good.
-        for block in vars(self).get("_otfsmfic_blocks", ()):
-            if isinstance(block, Block) and not block._running:
-                for owner in (block.gateway, *(owner for owner, _ in block._enlarged)):
-                    owner.set_detail(None)
-
-
 class Block(gr.basic_block):
     """``dropped`` counts the frames or packets that the block could not use."""
 
+    _label = ""  # in messages; by default, the class's name
     _vectors_in_flight = 64
 
     def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any], optional_outputs: int = 0) -> None:
         _use_one_blas_thread()
         signature = gr.py_io_signature(len(outputs) - optional_outputs, len(outputs), list(outputs))
         super().__init__(f"otfs_{type(self).__name__}", list(inputs), signature)
+        self.notices = Notices(f"OTFS {self._label or type(self).__name__.strip('_').replace('_', ' ').title()}")
+        self.buffers = Buffers(self.gateway)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        if not outputs:  # or the scheduler calls forecast some 20 times whenever it finds too little input
-            self.set_max_noutput_items(1)
-        self.dropped = 0
-        self._enlarged = [(self.gateway, port) for port in range(len(outputs))]
-        self._running = False
+        if not outputs:
+            call_only_for_input(self)
         for port, item in enumerate(map(np.dtype, outputs)):
-            if item.shape:  # a count that fills whole pages spares the user a warning
-                unit = mmap.PAGESIZE // math.gcd(item.itemsize, mmap.PAGESIZE)
-                least = max(
-                    min(self._vectors_in_flight, _VECTOR_BYTES_IN_FLIGHT // item.itemsize), 4, 65536 // item.itemsize
-                )
-                self.set_min_output_buffer(port, -(-least // unit) * unit)
-            else:
-                self.set_min_output_buffer(port, _BYTES_IN_FLIGHT // item.itemsize)
+            self.buffers.enlarge(self.gateway, port, self._items_in_flight(item))
+
+    def _items_in_flight(self, item: np.dtype) -> int:
+        if not item.shape:
+            return _BYTES_IN_FLIGHT // item.itemsize
+        vectors = min(self._vectors_in_flight, _VECTOR_BYTES_IN_FLIGHT // item.itemsize)
+        return whole_pages(max(vectors, 4, 65536 // item.itemsize), item.itemsize)
+
+    @property
+    def dropped(self) -> int:
+        return self.notices.dropped
 
     def to_basic_block(self) -> Any:
-        _live_as_long_as_caller(self)
+        live_as_long_as_flowgraph(self)
         return super().to_basic_block()
 
     def start(self) -> bool:
-        self._running = True
+        self.buffers.started()
         return True
 
     def stop(self) -> bool:
-        self._running = False
-        # GNU Radio records each buffer's size as its maximum, and a restart would then ignore the minimum.
-        for block, port in self._enlarged:
-            block.set_max_output_buffer(port, -1)
+        self.buffers.stopped()
         return True
 
-    def buffer_ahead(self, item_bytes: int, items: int) -> Any:
-        """A stock block to put before an input, which gives it a buffer of ``items``."""
-        buffer = self._ahead = blocks.copy(item_bytes)
-        buffer.set_min_output_buffer(0, items)
-        self._enlarged.append((buffer, 0))
-        return buffer
 
-    def _ahead_is_done(self) -> bool:
-        """A Python block cannot ask its input whether the stream has ended, but it can ask that stock block."""
-        return self._ahead.detail().done()
+class Hierarchy(gr.hier_block2):
+    def _own(self, block: Any) -> Any:
+        """A block of ours that lives inside this one."""
+        block.buffers.release_with(self)
+        return block
 
-    def _is_last(self, end: int) -> bool:
-        """Whether the stream has ended, with ``end`` items in all."""
-        return self._ahead_is_done() and self._ahead.nitems_written(0) == end
-
-    def _drop(self, what: str, cause: object) -> None:
-        """Counts a loss, and logs the 1st, 2nd, 4th and so on. An exception in work would hang the flowgraph."""
-        self.dropped += 1
-        if self.dropped & (self.dropped - 1) == 0:
-            _log.warning("OTFS %s dropped a %s (%d so far): %s", type(self).__name__, what, self.dropped, cause)
+    def to_basic_block(self) -> Any:
+        live_as_long_as_flowgraph(self)
+        return self._impl.to_basic_block()

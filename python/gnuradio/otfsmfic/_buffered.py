@@ -11,7 +11,7 @@ from gnuradio.otfsmfic._block import CALL_SECONDS, Block
 
 _CALLED_PRODUCE = -2  # what work returns when it has told each output its count
 
-Tag = tuple[int, Any, Any]  # the item, the key and the value
+Tag = tuple[Any, ...]  # the item, the key, the value, and perhaps the srcid
 
 
 class BufferedBlock(Block):
@@ -60,8 +60,8 @@ class BufferedBlock(Block):
             while queue and filled[port] < len(output):
                 items, tags = queue.popleft()
                 start = self.gateway.nitems_written(port) + filled[port]
-                for place, key, value in tags:
-                    self.gateway.add_item_tag(port, start + place, key, value)
+                for place, *tag in tags:
+                    self.gateway.add_item_tag(port, start + place, *tag)
                 count = min(len(items), len(output) - filled[port])
                 output[filled[port] : filled[port] + count] = items[:count]
                 filled[port] += count

@@ -18,7 +18,7 @@ _KEYS = [symbol(key) for key in ("taps", "gains", "delays", "dopplers", "noise_v
 
 
 class KnownChannel(NamedTuple):
-    channel: otfs.Paths | np.ndarray  # or taps (L+1, M*N)
+    channel: otfs.Paths | np.ndarray  # or taps (L+1, received_size)
     noise_var: float
     cyclic_phase: bool = False
 
@@ -28,7 +28,7 @@ class KnownChannel(NamedTuple):
         )
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=32)
 def _lasting_fields(delays: bytes, noise_var: float, cyclic_phase: bool) -> Any:
     return to_pmt({"noise_var": noise_var, "delays": np.frombuffer(delays), "cyclic_phase": cyclic_phase})
 
@@ -49,7 +49,7 @@ def channel_tag(offset: int, channel: otfs.Paths | np.ndarray, noise_var: float,
     return tag
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=32)
 def _paths_at(*delays: float) -> otfs.Paths:
     return otfs.Paths(np.ones(len(delays)), delays, np.zeros(len(delays)))
 
@@ -75,16 +75,16 @@ def _read_any(value: Any, grid: otfs.Grid) -> KnownChannel:
             paths = otfs.Paths(fields["gains"], fields["delays"], fields["dopplers"])
             return KnownChannel(paths, real(fields["noise_var"], "noise_var", low=0), bool(fields.get("cyclic_phase")))
         taps = complex_array(fields["taps"], "taps")
-        if taps.size % grid.size:
-            raise ValueError(f"the {CHANNEL} tag has {taps.size} taps, which is no multiple of M*N = {grid.size}")
-        return KnownChannel(taps.reshape(-1, grid.size), fields["noise_var"])
+        if taps.size % (size := grid.received_size):
+            raise ValueError(f"the {CHANNEL} tag has {taps.size} taps, which is no multiple of a frame's {size} values")
+        return KnownChannel(taps.reshape(-1, size), fields["noise_var"])
     except KeyError as error:
         raise ValueError(f"the {CHANNEL} tag has no {error}") from None
 
 
 def read_channel(value: Any, grid: otfs.Grid) -> KnownChannel:
     if value is None:
-        raise ValueError(f"it has no {CHANNEL} tag. The OTFS Channel block adds one, and so does channel_tag()")
+        raise ValueError(f"it has no {CHANNEL} tag. Put an OTFS Channel, Known Channel or Pilot Estimator before it")
     known = _read_usual(value) or _read_any(value, grid)
     if isinstance(known.channel, otfs.Paths):
         check_size(len(known.channel.pulses), grid)

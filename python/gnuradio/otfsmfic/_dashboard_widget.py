@@ -1,33 +1,36 @@
 """The Qt side of the dashboard."""
 
-import math
+import importlib
+import time
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import matplotlib
 import numpy as np
-from PyQt5 import QtCore, QtGui, QtWidgets
+
+from gnuradio.otfsmfic._notices import standing_notices
+from gnuradio.otfsmfic._qt import running_binding
+from gnuradio.otfsmfic._readings import Readings, label_of, text_of
+
+if TYPE_CHECKING:
+    from PyQt5 import QtCore, QtGui, QtWidgets
+else:
+    QtCore, QtGui, QtWidgets = (
+        importlib.import_module(f"{running_binding()}.Qt{part}") for part in ("Core", "Gui", "Widgets")
+    )
 
 _REFRESH_MS = 100
+_STALE_SECONDS = 2.0
 _RANGE_DB = 30
-_MOST_ROWS = 40
-_ROWS_PER_COLUMN = 8
+_MOST_ROWS, _ROWS_PER_COLUMN, _MOST_COLUMNS = 48, 8, 3
+_MOST_NOTICES = 4
+_SPARE = QtCore.QSize(40, 60)  # for a notice
 
 
 def _plain_label(text: str) -> QtWidgets.QLabel:
     label = QtWidgets.QLabel(text)
-    label.setTextFormat(QtCore.Qt.PlainText)
+    label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
     return label
-
-
-def _formatted(value: Any) -> str:
-    if not isinstance(value, float):
-        return str(value)[:40]
-    if math.isnan(value):
-        return "-"
-    return (
-        f"{value:.0f}" if abs(value) >= 1000 or not value else f"{value:.2f}" if abs(value) >= 0.1 else f"{value:.2e}"
-    )
 
 
 class HeatMap(QtWidgets.QWidget):
@@ -35,7 +38,7 @@ class HeatMap(QtWidgets.QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.setMinimumSize(320, 200)
+        self.setMinimumSize(280, 180)
         self._colours = matplotlib.colormaps["viridis"](np.arange(256), bytes=True)
         self._pixels = self._colours[np.zeros((1, 1), int)]
 
@@ -48,8 +51,11 @@ class HeatMap(QtWidgets.QWidget):
     def paintEvent(self, event: QtGui.QPaintEvent) -> None:
         delays, bins, _ = self._pixels.shape
         painter, line = QtGui.QPainter(self), self.fontMetrics().height()
-        area, align = self.rect().adjusted(3 * line, line + 4, -line, -2 * line - 4), QtCore.Qt.AlignCenter
-        painter.drawImage(area, QtGui.QImage(self._pixels.tobytes(), bins, delays, QtGui.QImage.Format_RGBA8888))
+        area, align = (
+            self.rect().adjusted(3 * line, line + 4, -line, -2 * line - 4),
+            QtCore.Qt.AlignmentFlag.AlignCenter,
+        )
+        painter.drawImage(area, QtGui.QImage(self._pixels.tobytes(), bins, delays, QtGui.QImage.Format.Format_RGBA8888))
         painter.drawText(area.x(), 0, area.width(), line, align, f"Channel power (top {_RANGE_DB} dB)")
         painter.drawText(area.x(), area.bottom() + line, area.width(), line, align, "Doppler bin")
         for column in range(bins // 2 % max(bins // 4, 1), bins, max(bins // 4, 1)):
@@ -63,37 +69,63 @@ class HeatMap(QtWidgets.QWidget):
 
 
 class DashboardWidget(QtWidgets.QGroupBox):
-    def __init__(self, title: str, keys: list[str], figures: Callable[[], dict[str, Any]]) -> None:
+    def __init__(self, title: str, keys: list[str], figures: Callable[[], tuple[dict[str, Any], float]]) -> None:
         super().__init__(title.replace("&", "&&"))
-        self._keys, self._figures = keys, figures
-        self._values: dict[str, QtWidgets.QLabel] = {}
-        self._map, self._table = HeatMap(), QtWidgets.QGridLayout()
-        self._map.hide()
-        self._waiting = _plain_label("Waiting for a frame")
-        layout = QtWidgets.QHBoxLayout(self)
-        layout.addWidget(self._waiting)
-        layout.addWidget(self._map, stretch=1)
-        layout.addLayout(self._table)
+        self._keys, self._figures, self._readings = keys[:_MOST_ROWS], figures, Readings()
+        self.values: dict[str, QtWidgets.QLabel] = {}
+        self.heat_map, self.status, self.notices = HeatMap(), _plain_label(""), _plain_label("")
+        self.reset_button = QtWidgets.QPushButton("Reset counts")
+        self.reset_button.clicked.connect(lambda: self._readings.reset())
+        self.notices.setWordWrap(True)
+        self.notices.setStyleSheet("color: black; background: #ffe9a8; padding: 4px")
+        self._table, layout = QtWidgets.QGridLayout(), QtWidgets.QGridLayout(self)
+        layout.addWidget(self.notices, 0, 0, 1, 3)
+        layout.addWidget(self.heat_map, 1, 0, 2, 1)
+        layout.addLayout(self._table, 1, 1, 1, 2)
+        layout.addWidget(self.status, 2, 1)
+        layout.addWidget(self.reset_button, 2, 2, QtCore.Qt.AlignmentFlag.AlignRight)
+        layout.setColumnStretch(0, 1)
+        layout.setRowStretch(1, 1)
+        self._add_rows(self._keys)  # now, so that the window opens large enough
         self._timer = QtCore.QTimer(self)
         self._timer.timeout.connect(self._refresh)
         self._timer.start(_REFRESH_MS)
+        self._refresh()
+
+    def showEvent(self, event: QtGui.QShowEvent) -> None:
+        if not event.spontaneous():
+            QtCore.QTimer.singleShot(0, self._come_into_view)
+
+    def _come_into_view(self) -> None:
+        """Companion's window opens small and scrolls, whatever it holds."""
+        window = self.window()
+        for area in window.findChildren(QtWidgets.QScrollArea):
+            if area.isAncestorOf(self):
+                needed = area.widget().minimumSizeHint() + window.size() - area.maximumViewportSize() + _SPARE
+                window.resize(window.size().expandedTo(needed.boundedTo(window.screen().availableSize())))
 
     def _refresh(self) -> None:
-        figures = self._figures()
-        self._waiting.setVisible(not figures)
+        (figures, when), now = self._figures(), time.monotonic()
+        is_stale = now > when + _STALE_SECONDS
+        self.status.setText("Waiting for a frame" if not figures else f"No frame for {now - when:.0f} s" * is_stale)
+        self.notices.setText("\n".join(text[:400] for text in standing_notices()[:_MOST_NOTICES]))
+        self.notices.setVisible(bool(self.notices.text()))
         power, bins = figures.pop("delay_doppler", None), figures.pop("doppler_bins", None)
         if isinstance(power, np.ndarray) and isinstance(bins, int) and 0 < bins <= power.size and not power.size % bins:
-            self._map.show_power(power.reshape(-1, bins))
-            self._map.show()
-        for key in (self._keys or list(figures))[:_MOST_ROWS] if figures else ():
-            if key not in self._values and len(self._values) < _MOST_ROWS:
-                self._add_row(key)
-            if key in self._values:
-                self._values[key].setText(_formatted(figures.get(key, "-")))
+            self.heat_map.show_power(power.reshape(-1, bins))
+        shown = self._readings.update(figures, now)
+        self._add_rows([] if self._keys else [key for key in shown if key not in self.values])
+        for key, label in self.values.items():
+            label.setText(text_of(key, shown.get(key)))
+            label.setEnabled(not is_stale)
 
-    def _add_row(self, key: str) -> None:
-        column, row = divmod(len(self._values), _ROWS_PER_COLUMN)
-        value = self._values[key] = _plain_label("")
-        value.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 11))
-        self._table.addWidget(_plain_label(key), row, 2 * column)
-        self._table.addWidget(value, row, 2 * column + 1)
+    def _add_rows(self, keys: list[str]) -> None:
+        rows = (
+            _ROWS_PER_COLUMN if 0 < len(self._keys) <= _MOST_COLUMNS * _ROWS_PER_COLUMN else _MOST_ROWS // _MOST_COLUMNS
+        )
+        for key in list(dict.fromkeys(keys))[: _MOST_ROWS - len(self.values)]:
+            column, row = divmod(len(self.values), rows)
+            value = self.values[key] = _plain_label("")
+            value.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 11))
+            self._table.addWidget(_plain_label(label_of(key)), row, 2 * column)
+            self._table.addWidget(value, row, 2 * column + 1)

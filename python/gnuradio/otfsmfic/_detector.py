@@ -1,5 +1,8 @@
-"""The letter's link: the detector."""
+"""The link's detector."""
 
+import threading
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,16 +12,42 @@ import otfsmfic as otfs
 from gnuradio.otfsmfic._channel_tags import KnownChannel, read_channel
 from gnuradio.otfsmfic._frames import FrameBlock, Label
 from gnuradio.otfsmfic._messages import FIRST_BIT, Port, map_fields, symbol
+from gnuradio.otfsmfic._setups import Setup, grid_settings
 from otfsmfic.channel.taps import delay_doppler_map
 from otfsmfic.detect.batch import BatchDetector, Decisions
-from otfsmfic.detect.ep import EP_DETECTORS
+from otfsmfic.detect.misfit import misfit
+from otfsmfic.detect.registry import QUICK
 from otfsmfic.waveform.grid import checked_grid
+from otfsmfic.waveform.point_sets import PointSet
+
+_ITEMS_UNDER_WAY = 1 << 19  # more than the buffers between a modulator and a detector hold
+_FRAMES_UNDER_WAY = 32  # or this many large frames
+_SETTER_SECONDS = 0.3  # by which a chooser's call to the modulator may lead its call to us
+_MOST_CONSTELLATIONS = 6
+_LOOK_EVERY, _MISFITS = 64, 3  # frames between checks of the fit, and how many in a row must fail
+
+
+class _Choice:
+    """A detector for one constellation."""
+
+    def __init__(self, make: Callable[..., otfs.Detector], constellation: Any) -> None:
+        self.single = make(constellation=constellation)
+        self.batch = BatchDetector(self.single) if BatchDetector.suits(self.single) else None
+        self.points = PointSet(self.single.constellation).plain()
+        self._setup = Setup.of("", constellation=self.points)
+        self._last: tuple[Setup | None, bool] = None, False
+
+    def suits(self, setup: Setup) -> bool:
+        if setup is not self._last[0]:
+            self._last = setup, not setup.disagreement(self._setup)
+        return self._last[1]
 
 
 class detector(FrameBlock):
     """The received grid to bits, one a byte, and optionally the equalised symbols and the bits' LLRs.
 
-    Each frame needs a channel tag on its first item. ``frames`` counts those detected.
+    Each frame needs a channel tag on its first item. Of a frame with an embedded pilot, only the data come out.
+    ``frames`` counts those detected.
     """
 
     def __init__(
@@ -29,49 +58,107 @@ class detector(FrameBlock):
         iterations: int = 20,
         *,
         direction: str = "forward",
+        damping: float | None = None,
     ) -> None:
-        super().__init__(np.complex64, checked_grid(grid).size, [np.uint8, np.complex64, np.float32], 2)
-        self._grid, self._constellation, self._direction = grid, otfs.Constellation(constellation), direction
-        self._rebuild(name, iterations)
-        self._report = Port(self, "report")
-        self.frames = 0
-
-    def _rebuild(self, name: Any, iterations: int) -> None:
-        single = otfs.Detector(name, self._grid, self._constellation, iterations, direction=self._direction)
-        batch = BatchDetector(single) if BatchDetector.suits(single) else None
-        self._detectors, self._name = (single, batch), name  # both at once, since a setter runs beside the work
+        super().__init__(np.complex64, checked_grid(grid).received_size, [np.uint8, np.complex64, np.float32], 2)
+        self._grid, self._report, self.frames = grid, Port(self, "report"), 0
+        self._make = partial(
+            otfs.Detector, name=name, grid=grid, iterations=iterations, direction=direction, damping=damping
+        )
+        self._choices = [
+            _Choice(self._make, constellation)
+        ]  # the last is wanted, and frames under way may need the others
+        self._changed, self._patience, self._agreed = threading.Condition(), 0, False
+        self._pilots: tuple[Any, otfs.EmbeddedPilot | None] = (None, None), None
+        self._look_at = self._misfits = 0
+        self._expect(**grid_settings(grid, False))
+        self.set_relative_rate(grid.size * self._choices[0].single.constellation.bits_per_symbol, grid.received_size)
 
     def set_detector(self, name: Any) -> None:
-        self._rebuild(name, self._detectors[0].iterations)
+        self._rebuild(name=name)
 
     def set_iterations(self, iterations: int) -> None:
-        self._rebuild(self._name, iterations)
+        self._rebuild(iterations=iterations)
+
+    def set_constellation(self, constellation: Any) -> None:
+        """If the modulator changes too, each frame under way is still detected as it was sent."""
+        choice = _Choice(self._make, constellation)
+        with self._changed:
+            self._choices = [*self._choices[1 - _MOST_CONSTELLATIONS :], choice]
+            self._patience = max(_ITEMS_UNDER_WAY // self._length, _FRAMES_UNDER_WAY) if self._agreed else 0
+            self._changed.notify()
+
+    def _rebuild(self, **changes: Any) -> None:
+        make = partial(self._make, **changes)
+        with self._changed:
+            self._choices, self._make = [_Choice(make, each.single.constellation) for each in self._choices], make
 
     def _frames_at_once(self) -> int:
-        return self._batch if self._detectors[0].name in EP_DETECTORS else 1  # the others would delay a stop
+        return self._batch if self._choices[-1].single.name in QUICK else 1  # the others would delay a stop
+
+    def _choice_for(self, setup: Setup, frames: int) -> _Choice:
+        with self._changed:
+            if self._patience <= 0:
+                del self._choices[:-1]
+            self._patience -= frames
+
+            def suited() -> _Choice | None:
+                return next((each for each in reversed(self._choices) if each.suits(setup)), None)
+
+            found = self._changed.wait_for(suited, _SETTER_SECONDS if self._agreed and len(self._choices) == 1 else 0)
+            self._agreed, choice = bool(found), found or self._choices[-1]
+        self.notices.problem(
+            "constellation", None if found else setup.disagreement(Setup.of("", constellation=choice.points))
+        )
+        return choice
+
+    def _pilot_in(self, setup: Setup) -> otfs.EmbeddedPilot | None:
+        settings = setup.get("max_delay"), setup.get("power_db")
+        if settings != self._pilots[0]:
+            self._pilots = settings, None if settings[0] is None else otfs.EmbeddedPilot(self._grid, *settings)
+        return self._pilots[1]
 
     def _process(self, frames: np.ndarray, labels: list[Label]) -> None:
-        single, batch = self._detectors
+        choice, pilot = self._choice_for(labels[0].setup, len(labels)), self._pilot_in(labels[0].setup)
         channels = [read_channel(label.channel, self._grid) for label in labels]
         results: list[Any] = [None] * len(labels)
-        if batch and all(isinstance(each.channel, otfs.Paths) for each in channels):
-            results = batch.detect(frames, channels)
-        for index, known in enumerate(channels):
-            results[index] = results[index] or single.detect(frames[index], known.taps(self._grid), known.noise_var)
+        if choice.batch and not pilot and all(isinstance(each.channel, otfs.Paths) for each in channels):
+            results = choice.batch.detect(frames, channels)
+        known = pilot.known if pilot else None
+        for index, each in enumerate(channels):
+            results[index] = results[index] or choice.single.detect(
+                frames[index], each.taps(self._grid), each.noise_var, known=known
+            )
 
-        for label, known, result in zip(labels, channels, results, strict=True) if self._report.connected else ():
-            self._publish(label, known, result)
-        self._emit_results(labels, results)
+        for index, result in enumerate(results):
+            if self.frames + index >= self._look_at:
+                self._check_fit(frames[index], channels[index], result, choice, self.frames + index)
+            if self._report.connected:
+                self._publish(labels[index], channels[index], result)
+        self._emit_results(labels, results, pilot)
         self.frames += len(labels)
 
-    def _emit_results(self, labels: list[Label], results: list[Any]) -> None:
-        tags = [Label(label.number, None, label.tags).all_tags() for label in labels]
-        first_bits = ((0, symbol(FIRST_BIT), pmt.from_long(label.number * results[0].bits.size)) for label in labels)
-        bit_tags = [[*own, first_bit] for own, first_bit in zip(tags, first_bits, strict=True)]
+    def _check_fit(self, y: np.ndarray, known: KnownChannel, result: Any, choice: _Choice, count: int) -> None:
+        decided = choice.single.constellation.map(result.bits) if isinstance(result, Decisions) else result.symbols
+        text = misfit(y, known.taps(self._grid), known.noise_var, decided, self._grid) if self._agreed else None
+        self._misfits = self._misfits + 1 if text else 0
+        self._look_at = count + (1 if 0 < self._misfits < _MISFITS else _LOOK_EVERY)
+        self.notices.problem("fit", text if self._misfits >= _MISFITS else None)
+
+    def _emit_results(self, labels: list[Label], results: list[Any], pilot: otfs.EmbeddedPilot | None) -> None:
+        tags = [label._replace(channel=None).all_tags() for label in labels]
         for port, field in enumerate(("bits", "estimates", "llr")[: self._connected_outputs]):
-            self._emit_frames(port, [getattr(result, field) for result in results], tags if port else bit_tags)
+            values = [pilot.extract(getattr(each, field)) if pilot else getattr(each, field) for each in results]
+            self._emit_frames(port, values, tags if port else _with_first_bits(labels, tags, values[0].size))
 
     def _publish(self, label: Label, known: KnownChannel, result: Decisions | otfs.Detection) -> None:
         figures = {"frame": label.number, "iterations": result.iterations, "converged": result.converged}
         heat = map_fields(delay_doppler_map(known.taps(self._grid), self._grid))
         self._report.publish(figures | {"theta": result.theta, "dropped": self.dropped} | heat)
+
+
+def _with_first_bits(labels: list[Label], tags: list[list[Any]], frame_bits: int) -> list[list[Any]]:
+    """The block that took the bits says where its count last changed: at which frame and bit, and to what."""
+    frame, bit, each = labels[0].setup.get("first_bit") or (0, 0, frame_bits)
+    places = (pmt.from_long(bit + (label.number - frame) * each) for label in labels)
+    return [[*own, (0, symbol(FIRST_BIT), place)] for own, place in zip(tags, places, strict=True)]

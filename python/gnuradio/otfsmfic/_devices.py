@@ -14,6 +14,7 @@ from gnuradio import gr
 from gnuradio.otfsmfic._block import Block
 from gnuradio.otfsmfic._radio_settings import Device
 from gnuradio.otfsmfic._radios import POLL_SECONDS, open_device
+from gnuradio.otfsmfic._workarounds import InputBuffer
 from otfsmfic.files.recordings import Recording
 from otfsmfic.receive.pacer import slack_samples
 
@@ -155,6 +156,6 @@ def listening(device: Device) -> Iterator[Recording]:
             except queue.Empty:
                 yield np.zeros(0, np.complex64)
 
-    slack = collector.buffer_ahead(gr.sizeof_gr_complex, slack_samples(device.sample_rate))
+    slack = InputBuffer(collector.buffers, gr.sizeof_gr_complex, slack_samples(device.sample_rate)).block
     with _running(open_device(device, transmit=False), slack, collector) as flowgraph:
         yield Recording(device.sample_rate, chunks(), lambda: not collector.chunks.empty())

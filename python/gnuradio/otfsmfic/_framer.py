@@ -13,6 +13,7 @@ import otfsmfic as otfs
 from gnuradio.otfsmfic._block import Block
 from gnuradio.otfsmfic._messages import PACKET, TX_TIME, symbol
 from gnuradio.otfsmfic._times import read_time, time_value
+from gnuradio.otfsmfic._workarounds import InputBuffer
 from otfsmfic._checks import choose, integer, real
 from otfsmfic.air.packets import MAX_PACKET_BYTES, Burst, Framer
 
@@ -73,9 +74,9 @@ class framer(Block):
         port, take = symbol(PDUS), self.gateway.delete_head_nowait
         while pdu is not None:
             if self._room <= 0:
-                self._drop("PDU", "the queue is full, because PDUs come faster than the link sends them")
+                self.notices.drop("PDU", "the queue is full, because PDUs come faster than the link sends them")
             elif not pmt.is_pair(pdu) or not pmt.is_u8vector(pmt.cdr(pdu)):
-                self._drop("message", "it is not a PDU of bytes")
+                self.notices.drop("message", "it is not a PDU of bytes")
             else:
                 self._enqueue(pmt.cdr(pdu), _entry(pmt.car(pdu), TX_TIME))
             pdu = take(port)
@@ -83,9 +84,9 @@ class framer(Block):
     def _enqueue(self, vector: Any, stamp: Any) -> None:
         when = None if stamp is None else read_time(stamp)
         if not 1 <= (size := pmt.length(vector)) <= MAX_PACKET_BYTES:
-            self._drop("PDU", f"it has {size} bytes, and the limits are 1 and {MAX_PACKET_BYTES}")
+            self.notices.drop("PDU", f"it has {size} bytes, and the limits are 1 and {MAX_PACKET_BYTES}")
         elif stamp is not None and when is None:
-            self._drop("PDU", "its tx_time is not a tuple of whole seconds and a fraction")
+            self.notices.drop("PDU", "its tx_time is not a tuple of whole seconds and a fraction")
         else:
             self._queue.append((vector, when and time_value(*when)))
             self._room -= size + _PACKET_OVERHEAD
@@ -155,23 +156,23 @@ def _entry(metadata: Any, key: str) -> Any:
 class stream_framer(framer):
     """Also takes packets as a tagged stream, no faster than they are sent. ``ahead`` must feed it."""
 
-    _inputs = (np.uint8,)
+    _inputs, _label = (np.uint8,), "Framer"
 
     def __init__(self, input_tag: str, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self.ahead = self.buffer_ahead(1, MAX_PACKET_BYTES)
+        self.ahead = InputBuffer(self.buffers, 1, MAX_PACKET_BYTES)
         self._least_room = self._room - _READ_AHEAD_FRAMES * self._profile.frame_bytes
         self._key, self._packet, self._stamp = pmt.intern(input_tag), bytearray(), None
         self._wanted = self._unwanted = 0  # bytes still to come of a packet, and of one that is dropped
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if self._has_work() or self._ahead_is_done() else 1]
+        return [0 if self._has_work() or self.ahead.has_ended else 1]
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         items, offset, used = input_items[0], self.nitems_read(0), 0
         while used < items.size and self._room > self._least_room:
             used += self._take(items[used:], offset + used)
-        if ended := self._is_last(offset + used):
+        if ended := self.ahead.ends_at(offset + used):
             self._end_packet()
         self.consume(0, used)
         return self._fill(output_items[0], ended) or (_DONE if ended else 0)
@@ -189,7 +190,9 @@ class stream_framer(framer):
                 (tag.value for tag in self.get_tags_in_range(0, offset, offset + 1, symbol(TX_TIME))), None
             )
             if self._unwanted:
-                self._drop("packet", f"its length is {tags[0].value}, and the limits are 1 and {MAX_PACKET_BYTES}")
+                self.notices.drop(
+                    "packet", f"its length is {tags[0].value}, and the limits are 1 and {MAX_PACKET_BYTES}"
+                )
         end = offset + min(items.size, self._wanted or self._unwanted or items.size)
         count = min((tag.offset for tag in self.get_tags_in_range(0, offset + 1, end, self._key)), default=end) - offset
         if self._wanted:
@@ -200,7 +203,7 @@ class stream_framer(framer):
         elif self._unwanted:
             self._unwanted = max(self._unwanted - count, 0)
         else:
-            self._drop("run of bytes", f"no {self._key} tag marks them as a packet")
+            self.notices.drop("run of bytes", f"no {self._key} tag marks them as a packet")
         return count
 
     def _end_packet(self) -> None:

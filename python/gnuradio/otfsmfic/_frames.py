@@ -1,8 +1,8 @@
 """Blocks that cut a stream into frames of one length."""
 
-import logging
-from collections.abc import Sequence
-from operator import itemgetter
+import itertools
+from collections.abc import Callable, Sequence
+from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +10,11 @@ import pmt
 
 from gnuradio.otfsmfic._buffered import BufferedBlock
 from gnuradio.otfsmfic._messages import CHANNEL, FRAME, symbol
+from gnuradio.otfsmfic._setups import UNKNOWN, Setup
 
 _BATCH_ITEMS, _MOST_FRAMES = 1 << 16, 256
 
-FrameTag = tuple[float, Any, Any]  # how far into the frame (0 to 1), the key and the value
+FrameTag = tuple[Any, ...]  # how far into the frame (0 to 1), the key, the value and the srcid
 
 
 class Label(NamedTuple):
@@ -22,10 +23,11 @@ class Label(NamedTuple):
     number: int
     channel: Any  # the value of its channel tag, or None
     tags: list[FrameTag]  # the others
+    setup: Setup
 
     def all_tags(self) -> list[FrameTag]:
         channel = [] if self.channel is None else [(0, symbol(CHANNEL), self.channel)]
-        return [(0, symbol(FRAME), pmt.from_long(self.number)), *channel, *self.tags]
+        return [(0, symbol(FRAME), pmt.from_long(self.number), self.setup.symbol), *channel, *self.tags]
 
 
 def _joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
@@ -48,12 +50,28 @@ class FrameBlock(BufferedBlock):
 
     def __init__(self, item: Any, length: int, outputs: Sequence[Any], optional_outputs: int = 0) -> None:
         super().__init__([item], outputs, optional_outputs)
-        self._length, self._batch = length, min(max(_BATCH_ITEMS // length, 1), _MOST_FRAMES)
-        self._items = np.empty(self._batch * length, item)
+        self._item, self._own, self._upstream = item, UNKNOWN, UNKNOWN
+        self._setups = UNKNOWN, UNKNOWN, UNKNOWN  # the last that were compared, and what goes on from them
+        self._change: Callable[[], None] | None = None  # to make between two frames
+        self._resize(length)
         self._restart()
 
+    def _resize(self, length: int) -> None:
+        self._length, self._batch = length, min(max(_BATCH_ITEMS // length, 1), _MOST_FRAMES)
+        self._items = np.empty(self._batch * length, self._item)
+
+    def _expect(self, **settings: Any) -> None:
+        """This block's settings. They are checked against those of the blocks before, and passed on."""
+        self._own = Setup.of(self.notices.label, **settings)
+
+    def _onward(self) -> Setup:
+        if self._setups[0] is not self._upstream or self._setups[1] is not self._own:
+            self._setups = self._upstream, self._own, self._upstream.over(self._own)
+            self.notices.problem("settings", self._upstream.disagreement(self._own))
+        return self._setups[2]
+
     def _process(self, frames: np.ndarray, labels: list[Label]) -> None:
-        """Emits the outputs of ``(count, length)`` frames. If it raises, it gets them again one at a time."""
+        """Emits the outputs of ``(count, length)`` frames of one setup. If it raises, it gets them one at a time."""
         raise NotImplementedError
 
     def _frames_at_once(self) -> int:
@@ -64,8 +82,11 @@ class FrameBlock(BufferedBlock):
         self._tags: list[tuple[int, str, Any]] = []  # of the items held: the place, the key's name and the tag
 
     def _take(self, items: np.ndarray, offset: int) -> int:
+        if not self._filled and (change := self._change):
+            self._change = None
+            change()
         length, held = self._length, self._filled
-        end, cut = min(held + len(items), self._frames_at_once() * length), False
+        end, cut = min(held + len(items), length if self._change else self._frames_at_once() * length), False
         tags = self.gateway.get_tags_in_range(0, offset, offset + end - held)
         for place, tag in sorted(((held + tag.offset - offset, tag) for tag in tags), key=itemgetter(0)):
             name = _own_name(tag.key)
@@ -78,12 +99,16 @@ class FrameBlock(BufferedBlock):
 
         whole = end // length
         if whole:
-            self._process_or_drop(self._items[: whole * length].reshape(whole, length), self._labels(whole))
+            frames = self._items[: whole * length].reshape(whole, length)
+            for _, group in itertools.groupby(self._labels(whole), attrgetter("setup")):
+                labels = list(group)
+                self._process_or_drop(frames[: len(labels)], labels)
+                frames = frames[len(labels) :]
             self._items[: end % length] = self._items[whole * length : end]
         self._filled = end % length
         if cut:
-            self._drop("frame", f"the next frame began after {self._filled} of {length} items")
             self._labels(1)
+            self.notices.drop("frame", f"the next frame began after {self._filled} of {length} items")
             self._filled = 0
         return end - held
 
@@ -101,10 +126,12 @@ class FrameBlock(BufferedBlock):
                 if name == CHANNEL:
                     channel = value
                 elif not name:
-                    others.append((place / length, tag.key, value))
+                    others.append((place / length, tag.key, value, tag.srcid))
                 elif pmt.is_integer(value) and 0 <= (number := pmt.to_long(value)) < 1 << 36:
                     self._number = number
-            labels.append(Label(self._number, channel, others))
+                    if not pmt.eq(srcid := tag.srcid, self._upstream.symbol):
+                        self._upstream = Setup.read(srcid)
+            labels.append(Label(self._number, channel, others, self._onward()))
             self._number += 1
         return labels
 
@@ -113,7 +140,7 @@ class FrameBlock(BufferedBlock):
             self._process(frames, labels)
         except Exception as error:
             if len(labels) == 1:
-                return self._drop("frame", error)
+                return self.notices.drop("frame", error)
             for index, label in enumerate(labels):
                 self._process_or_drop(frames[index : index + 1], [label])
 
@@ -121,16 +148,16 @@ class FrameBlock(BufferedBlock):
         items = frames.ravel() if isinstance(frames, np.ndarray) else _joined(frames)
         length = items.size // len(tags)
         placed = [
-            (index * length + min(round(place * length), length - 1), key, value)
+            (index * length + min(round(place * length), length - 1), *tag)
             for index, own in enumerate(tags)
-            for place, key, value in own
+            for place, *tag in own
         ]
         self._emit(port, items, placed)
 
     def stop(self) -> bool:
-        if self._filled and not self._number:
-            message = "OTFS %s stopped with no whole frame: it got %d of %d items"
-            logging.getLogger("otfsmfic").warning(message, type(self).__name__, self._filled, self._length)
+        if self._filled and (not self._number or self.gateway.detail().done()):  # and not just stopped in mid-stream
+            lost = f"the stream ended {self._filled} items into a frame of {self._length}, and those are lost"
+            self.notices.problem("end", f"{lost}. To keep them, add {self._length - self._filled} more to the input")
         return super().stop()
 
     @property

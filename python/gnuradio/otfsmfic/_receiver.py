@@ -12,6 +12,7 @@ import otfsmfic as otfs
 from gnuradio.otfsmfic._block import CALL_SECONDS, Block, Hierarchy
 from gnuradio.otfsmfic._frame_ports import PORTS, FramePorts
 from gnuradio.otfsmfic._times import StreamClock
+from gnuradio.otfsmfic._workarounds import InputBuffer
 from otfsmfic.receive.decoder import REFINEMENTS
 from otfsmfic.receive.pacer import slack_samples
 from otfsmfic.receive.pipeline import Pipeline
@@ -24,14 +25,16 @@ class reception(Block):
     otherwise end it with the stream, and give it no call in which to finish the last frame.
     """
 
+    _label = "Receiver"
+
     def __init__(self, pipeline: Pipeline, room: int) -> None:
         super().__init__([np.complex64], [])
-        self.ahead = self.buffer_ahead(gr.sizeof_gr_complex, room)
+        self.ahead = InputBuffer(self.buffers, gr.sizeof_gr_complex, room)
         self._pipeline, self._ports = pipeline, FramePorts(self, pipeline.profile.sample_rate)
         self._origin = self._next = 0  # the items that are the pipeline's first sample and its next
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1 if self._ahead_is_done() or self._next != self.gateway.nitems_read(0) + 1 else 2]
+        return [1 if self.ahead.has_ended or self._next != self.gateway.nitems_read(0) + 1 else 2]
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         items, offset = input_items[0], self.gateway.nitems_read(0)
@@ -48,7 +51,7 @@ class reception(Block):
             if time.monotonic() > deadline:
                 break
         self._next = offset + used
-        if ended := self._is_last(self._next):
+        if ended := self.ahead.ends_at(self._next):
             self._publish(self._pipeline.end_stream)
             self._start_stream(self._next)
         self.gateway.consume(0, used if ended else used - 1)
@@ -62,11 +65,11 @@ class reception(Block):
         try:
             for result in work(*arguments):
                 if isinstance(result, BaseException):
-                    self._drop("frame", result)
+                    self.notices.drop("frame", result)
                 else:
                     self._ports.publish(result, self._pipeline.counters)
         except Exception as error:
-            self._drop("frame", error)
+            self.notices.drop("frame", error)
 
     def stop(self) -> bool:
         self._publish(self._pipeline.feed, np.zeros(0, np.complex64), False)
@@ -94,8 +97,8 @@ class receiver(Hierarchy):
         self._pipeline = Pipeline(self.profile, detector, iterations, refinements, threads, live)
         # Radio sources have small buffers, which a pause of a few milliseconds would overflow.
         room = max(_INPUT_BUFFER, slack_samples(self.profile.sample_rate) if live else 0)
-        self._reception = reception(self._pipeline, room)
-        self.connect(self, self._reception.ahead, self._reception)
+        self._reception = self._own(reception(self._pipeline, room))
+        self.connect(self, self._reception.ahead.block, self._reception)
         for name in PORTS:
             self.message_port_register_hier_out(name)
             self.msg_connect(self._reception, name, self, name)

@@ -48,6 +48,7 @@ class synchroniser(BufferedBlock):
     def __init__(self, profile: Any = "default") -> None:
         self._profile = otfs.Profile.load(profile)
         super().__init__([np.complex64], [_Vectors(self._profile).slots])
+        self.set_relative_rate(1, self._profile.frame_samples)
         self._restart()
 
     def _restart(self) -> None:
@@ -64,7 +65,7 @@ class synchroniser(BufferedBlock):
                     0, slots.reshape(1, -1), [(0, symbol(key), tag) for key, tag in tags.items() if tag is not None]
                 )
         except Exception as error:
-            self._drop("frame", error)
+            self.notices.drop("frame", error)
             self._restart()
         return len(items)
 
@@ -87,7 +88,7 @@ class _Stage(Block):
             except Exception as error:
                 for output in outputs:
                     output[:] = 0
-                self._drop("frame", error)
+                self.notices.drop("frame", error)
             if time.monotonic() > deadline:
                 break
         self.gateway.consume_each(item + 1)

@@ -12,6 +12,7 @@ from gnuradio.otfsmfic._block import Hierarchy
 from gnuradio.otfsmfic._buffered import BufferedBlock, Tag
 from gnuradio.otfsmfic._framer import PDUS, QUEUE_BYTES, framer, stream_framer
 from gnuradio.otfsmfic._messages import PACKET, TX_TIME, symbol
+from gnuradio.otfsmfic._setups import START_OF_BURST, Setup
 from otfsmfic._checks import choose
 from otfsmfic.air.transmitter import Shaper
 
@@ -26,6 +27,8 @@ class shaper(BufferedBlock):
         profile = otfs.Profile.load(profile)
         super().__init__([(np.complex64, (profile.grid.size,))], [np.complex64])
         self._shaper, self._samples = Shaper(profile), profile.frame_samples
+        self._setup = Setup.of(self.notices.label, profile=vars(profile))
+        self.set_relative_rate(profile.frame_samples, 1)
         self._burst = choose(burst, ("packet", "frame", "none"), "burst")
         self._length_tag = pmt.intern(length_tag) if length_tag else None
         self._restart()
@@ -46,7 +49,7 @@ class shaper(BufferedBlock):
             counts = [tag.value for tag in self.get_tags_in_range(0, offset, offset + 1, symbol(PACKET))]
             whole_packet = self._burst == "packet" and counts and pmt.is_integer(counts[0])
             self._left_in_burst = min(max(pmt.to_long(counts[0]), 1), 1 << 20) if whole_packet else 1
-            tags.append((0, symbol("tx_sob"), pmt.PMT_T))
+            tags.append((0, symbol(START_OF_BURST), pmt.PMT_T, self._setup.symbol))
             if self._length_tag is not None:
                 tags.append((0, self._length_tag, pmt.from_long(self._left_in_burst * self._samples)))
         self._left_in_burst -= 1
@@ -75,11 +78,13 @@ class transmitter(Hierarchy):
         super().__init__("otfs_transmitter", inputs, gr.io_signature(1, 1, gr.sizeof_gr_complex))
         self.profile = otfs.Profile.load(profile)
         make = partial(stream_framer, input_tag) if input_tag else framer
-        self._framer = make(self.profile, mode, queue_bytes, tail_frames=tail_frames, drain_seconds=drain_seconds)
-        self._shaper = shaper(self.profile, burst, length_tag)
+        self._framer = self._own(
+            make(self.profile, mode, queue_bytes, tail_frames=tail_frames, drain_seconds=drain_seconds)
+        )
+        self._shaper = self._own(shaper(self.profile, burst, length_tag))
         self.connect(self._framer, self._shaper, self)
         if isinstance(self._framer, stream_framer):
-            self.connect(self, self._framer.ahead, self._framer)
+            self.connect(self, self._framer.ahead.block, self._framer)
         self.message_port_register_hier_in(PDUS)
         self.msg_connect(self, PDUS, self._framer, PDUS)
 

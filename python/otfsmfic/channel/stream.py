@@ -34,6 +34,8 @@ class Channel:
     changed between frames.
     """
 
+    _noise_scale = 1.0
+
     def __init__(
         self,
         grid: Grid,
@@ -77,7 +79,7 @@ class Channel:
 
     @snr_db.setter
     def snr_db(self, snr_db: float) -> None:
-        self.noise_var: float = noise_variance(snr_db)
+        self.noise_var: float = noise_variance(snr_db) * self._noise_scale
         self._snr_db = snr_db
 
     @property

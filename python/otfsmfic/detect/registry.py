@@ -28,3 +28,4 @@ ENGINES: dict[str, MakeEngine] = {
 }
 DETECTORS: tuple[str, ...] = tuple(ENGINES)
 DAMPED = ("amp", "amp-mfic", "gmp", "gmp-mfic", "mrc")  # those whose damping a user may set
+QUICK = (*EP_DETECTORS, "mrc")  # about a millisecond a frame or less

@@ -4,18 +4,11 @@ import math
 
 import numpy as np
 
+from otfsmfic.air.air_channel import noise_scale, sample_grid
 from otfsmfic.air.profile import Profile
-from otfsmfic.air.transmitter import RMS_LEVEL
 from otfsmfic.channel.models import ChannelModel
 from otfsmfic.channel.noise import complex_noise, noise_variance
 from otfsmfic.channel.stream import Channel
-from otfsmfic.waveform.grid import Grid
-
-
-def sample_grid(profile: Profile, length: int) -> Grid:
-    """The grid on which a channel takes ``length`` samples at the profile's rate as one frame."""
-    step = profile.samples_per_symbol
-    return Grid(profile.M * step, profile.N, length - profile.grid.size * step)
 
 
 def faded(
@@ -25,5 +18,5 @@ def faded(
     model = ChannelModel("eva", speed_kmh, spacing_hz=profile.symbol_rate / profile.M)
     channel = Channel(sample_grid(profile, profile.frame_samples), model, math.inf, seed=seed)
     received = np.concatenate([channel.apply(frame) for frame in samples.reshape(-1, profile.frame_samples)])
-    variance = RMS_LEVEL**2 * profile.samples_per_symbol * noise_variance(snr_db)
+    variance = noise_scale(profile) * noise_variance(snr_db)
     return received + complex_noise(np.random.default_rng(seed), received.size, variance)

@@ -8,19 +8,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from otfsmfic.air.transmitter import RMS_LEVEL, Transmitter
+from otfsmfic.air.air_channel import noise_scale, sample_grid
+from otfsmfic.air.transmitter import Transmitter
 from otfsmfic.channel.noise import complex_noise, noise_variance
 from otfsmfic.channel.stream import Channel
-from otfsmfic.detect.ep import EP_DETECTORS
+from otfsmfic.detect.registry import QUICK
 from otfsmfic.receive.receiver import Receiver
-from otfsmfic.sim.air import sample_grid
 from otfsmfic.sim.counts import Batch, Counts
 from otfsmfic.sim.experiment import Curve, Experiment, names_of
 from otfsmfic.sim.link import Link
 from otfsmfic.sim.ofdm import MOST_LMMSE_CARRIERS, OFDM_RECEIVERS
 from otfsmfic.sim.uncoded import run_uncoded
 
-_FAST = {*EP_DETECTORS, "mrc", "ofdm"}
+_FAST = {*QUICK, "ofdm"}
 _BATCH_SYMBOLS = 1 << 16
 _GAP_SYMBOLS = 64
 _PULSE_TAILS = 5
@@ -70,7 +70,7 @@ def _run_modem(link: Link, frames: range, streams: list, batch: Batch) -> None:
     for frame in frames:
         paths = link.paths(fine, path_rng, frame, step)
         samples = np.pad(transmitter.test_pattern(), (0, _GAP_SYMBOLS * step))
-        noise = complex_noise(noise_rng, length, RMS_LEVEL**2 * step)
+        noise = complex_noise(noise_rng, length, noise_scale(profile))
         bursts.append((Channel(fine, paths, math.inf, seed=0).apply(samples), noise))
 
     for (_, snr, index), points in batch.items():

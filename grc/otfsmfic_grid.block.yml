@@ -1,0 +1,45 @@
+id: otfsmfic_grid
+label: OTFS Grid
+category: '[OTFS]/Link'
+flags: [show_id, python]
+
+parameters:
+- id: M
+  label: Delay bins (M)
+  dtype: int
+  default: '64'
+- id: N
+  label: Doppler bins (N)
+  dtype: int
+  default: '32'
+- id: cp
+  label: Prefix (samples)
+  dtype: int
+  default: '16'
+- id: prefix
+  label: Prefix kind
+  dtype: enum
+  default: frame
+  options: [frame, slot, zeros]
+  option_labels: [one a frame, one a slot (CP-OTFS), zeros (ZP-OTFS)]
+
+value: ${ otfs.Grid(M, N, cp, prefix=prefix) }
+
+asserts:
+- ${ 1 <= M <= 8192 }
+- ${ 1 <= N <= 1024 }
+- ${ M * N <= 2**20 }
+- ${ cp >= 0 }
+
+templates:
+  imports: import otfsmfic as otfs
+  var_make: self.${id} = ${id} = otfs.Grid(${M}, ${N}, ${cp}, prefix='${prefix}')
+
+documentation: |
+  The shape of a frame, set once. Enter this block's ID under 'Grid variable' in the other OTFS blocks. It
+  cannot change while running.
+
+  The prefix must cover the channel's delay, and a slot of M samples must be short against its Doppler.
+  Elsewhere, grid.M, grid.N, grid.size and grid.frame_length give the numbers.
+
+file_format: 1

@@ -1,0 +1,113 @@
+id: otfsmfic_known_channel
+label: OTFS Known Channel
+category: '[OTFS]/Link'
+flags: [python]
+
+parameters:
+- id: M
+  label: Delay bins (M)
+  dtype: int
+  default: '64'
+  hide: ${ 'all' if grid else 'none' }
+- id: N
+  label: Doppler bins (N)
+  dtype: int
+  default: '32'
+  hide: ${ 'all' if grid else 'none' }
+- id: cp
+  label: Prefix (samples)
+  dtype: int
+  default: '16'
+  hide: ${ 'all' if grid else 'none' }
+- id: kind
+  label: Channel as
+  dtype: enum
+  default: taps
+  options: [taps, paths]
+  option_labels: [a filter's taps, paths]
+- id: taps
+  label: Taps
+  dtype: raw
+  default: '[0.8, 0, 0, 0.6j]'
+  hide: ${ 'none' if kind == 'taps' else 'all' }
+- id: gains
+  label: Gains
+  dtype: complex_vector
+  default: '[0.8, 0.6j]'
+  hide: ${ 'none' if kind == 'paths' else 'all' }
+- id: delays
+  label: Delays (samples)
+  dtype: real_vector
+  default: '[0, 3]'
+  hide: ${ 'none' if kind == 'paths' else 'all' }
+- id: dopplers
+  label: Dopplers (bins)
+  dtype: real_vector
+  default: '[0.4, -1.7]'
+  hide: ${ 'none' if kind == 'paths' else 'all' }
+- id: noise_var
+  label: Noise variance
+  dtype: real
+  default: '0.01'
+- id: early
+  label: Early by (samples)
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if early else 'part' }
+- id: continuous
+  label: Phase
+  dtype: enum
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: [starts anew each frame, runs on through the stream]
+  hide: ${ 'part' if kind == 'paths' else 'all' }
+- id: prefix
+  label: Prefix kind
+  dtype: enum
+  default: frame
+  options: [frame, slot, zeros]
+  option_labels: [one a frame, one a slot (CP-OTFS), zeros (ZP-OTFS)]
+  hide: ${ 'all' if grid else 'part' if prefix == 'frame' else 'none' }
+- id: grid
+  label: Grid variable
+  dtype: raw
+  default: None
+  hide: ${ 'none' if grid else 'part' }
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+
+asserts:
+- ${ 1 <= M <= 8192 }
+- ${ 1 <= N <= 1024 }
+- ${ M * N <= 2**20 }
+- ${ cp >= 0 }
+- ${ grid is None or isinstance(grid, otfs.Grid) }
+- ${ noise_var >= 0 and early >= 0 }
+- ${ kind != 'paths' or len(gains) == len(delays) == len(dopplers) > 0 }
+
+templates:
+  imports: |-
+    from gnuradio import otfsmfic
+    import otfsmfic as otfs
+  make: |-
+    otfsmfic.known_channel(${ grid if grid() else "otfs.Grid(%s, %s, %s, prefix='%s')" % (M, N, cp, prefix) }, ${ taps if kind == 'taps' else 'otfs.Paths(%s, %s, %s)' % (gains, delays, dopplers) }, ${noise_var}, early=${early}, continuous=${continuous})
+  callbacks:
+  - set_paths(${ taps if kind == 'taps' else 'otfs.Paths(%s, %s, %s)' % (gains, delays, dopplers) })
+  - set_noise_var(${noise_var})
+
+documentation: |
+  Tells the OTFS Detector about a channel that another block or a file has applied. It tags each frame, and
+  leaves the samples as they are. Put it just before the OTFS Demodulator.
+
+  The noise variance is the square of a Noise Source's amplitude. GNU Radio's Channel Model makes the samples
+  3 early. Let the phase run on for a frequency offset: one Doppler bin is the sample rate over M*N.
+
+file_format: 1

@@ -1,0 +1,82 @@
+id: otfsmfic_pilot_estimator
+label: OTFS Pilot Estimator
+category: '[OTFS]/Link'
+flags: [python]
+
+parameters:
+- id: M
+  label: Delay bins (M)
+  dtype: int
+  default: '64'
+  hide: ${ 'all' if grid else 'none' }
+- id: N
+  label: Doppler bins (N)
+  dtype: int
+  default: '32'
+  hide: ${ 'all' if grid else 'none' }
+- id: cp
+  label: Prefix (samples)
+  dtype: int
+  default: '16'
+  hide: ${ 'all' if grid else 'none' }
+- id: max_delay
+  label: Delay spread (samples)
+  dtype: int
+  default: '10'
+- id: power_db
+  label: Pilot over data (dB)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if power_db is None else 'none' }
+- id: prefix
+  label: Prefix kind
+  dtype: enum
+  default: frame
+  options: [frame, slot, zeros]
+  option_labels: [one a frame, one a slot (CP-OTFS), zeros (ZP-OTFS)]
+  hide: ${ 'all' if grid else 'part' if prefix == 'frame' else 'none' }
+- id: grid
+  label: Grid variable
+  dtype: raw
+  default: None
+  hide: ${ 'none' if grid else 'part' }
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+- id: report
+  domain: message
+  optional: true
+
+asserts:
+- ${ 1 <= M <= 8192 }
+- ${ 1 <= N <= 1024 }
+- ${ M * N <= 2**20 }
+- ${ cp >= 0 }
+- ${ grid is None or isinstance(grid, otfs.Grid) }
+- ${ 0 <= max_delay <= 255 }
+- ${ power_db is None or 0 <= power_db <= 60 }
+- ${ otfs.EmbeddedPilot(grid or otfs.Grid(M, N, cp, prefix=prefix), max_delay).data_symbols > 0 }
+
+templates:
+  imports: |-
+    from gnuradio import otfsmfic
+    import otfsmfic as otfs
+  make: |-
+    otfsmfic.pilot_estimator(otfs.EmbeddedPilot(${ grid if grid() else "otfs.Grid(%s, %s, %s, prefix='%s')" % (M, N, cp, prefix) }, ${max_delay}, ${power_db}))
+
+documentation: |
+  Estimates each frame's channel and noise from the OTFS Pilot Inserter's pilot, and tags the frame for the
+  OTFS Detector. Put it after the OTFS Demodulator.
+
+  It follows fractional delays and Dopplers, a frequency offset, and a stream that is up to 4 samples early
+  or a prefix late. So GNU Radio's Channel Model and fading blocks can be the channel. report feeds the
+  OTFS Dashboard.
+
+file_format: 1

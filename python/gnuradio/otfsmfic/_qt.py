@@ -1,0 +1,9 @@
+"""Finds the Qt binding that the flowgraph uses: PyQt5 in GNU Radio 3.10, and PyQt6 in later releases."""
+
+import sys
+
+
+def running_binding() -> str | None:
+    """The one that has an application."""
+    modules = {name: sys.modules.get(f"{name}.QtWidgets") for name in ("PyQt5", "PyQt6", "PySide6")}
+    return next((name for name, widgets in modules.items() if widgets and widgets.QApplication.instance()), None)

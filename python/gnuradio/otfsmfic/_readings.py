@@ -1,0 +1,90 @@
+"""What the dashboard's table says: the figures under readable names, counted from the last reset."""
+
+import math
+from collections import deque
+from typing import Any
+
+_RECENT_SECONDS = 1.0
+_RATES = {  # each one's errors and bits
+    "ber": ("errors", "bits"),
+    "coded_ber": ("coded_errors", "coded_bits"),
+    "uncoded_ber": ("uncoded_errors", "uncoded_bits"),
+}
+_COUNTS = {
+    *(count for pair in _RATES.values() for count in pair),
+    *("frames_found", "frames_good", "frames_lost", "frames_shed", "retries_shed", "bad_headers", "other_versions"),
+    *("packets", "packets_dropped", "pattern_frames"),
+    *("frames_with_tones", "frames_with_impulses", "frames_with_iq_image", "frames_with_carrier_leak"),
+}
+_UNITS = {"db": "dB", "dbfs": "dBFS", "hz": "Hz", "ppm": "ppm", "s": "µs"}
+_NAMES = {
+    "ber": "BER since reset",
+    "recent_ber": "BER now",
+    "coded_ber": "Coded BER since reset",
+    "recent_coded_ber": "Coded BER now",
+    "uncoded_ber": "Uncoded BER since reset",
+    "recent_uncoded_ber": "Uncoded BER now",
+    "errors": "Bit errors",
+    "dropped": "Frames dropped",
+    "theta": "Share of sure symbols",
+    "refinements": "Feedback rounds",
+    "first_delay": "First tap (samples)",
+    "start": "First sample",
+}
+_CAPITALS = {"snr", "evm", "crc", "ldpc", "iq", "nmse"}
+
+
+def label_of(key: str) -> str:
+    words = [word.upper() if word in _CAPITALS else word for word in key.split("_")]
+    text = _NAMES.get(key) or " ".join(words[:-1] if _unit_of(key) else words)
+    return text[:1].upper() + text[1:]
+
+
+def _unit_of(key: str) -> str:
+    return _UNITS.get(key.rpartition("_")[2], "") if "_" in key else ""
+
+
+def text_of(key: str, value: Any) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, int | float):
+        return str(value)[:40]
+    if unit := _unit_of(key):
+        return f"{value * 1e6:.2f} {unit}" if unit == "µs" else f"{value:.{int(unit != 'Hz')}f} {unit}"
+    if isinstance(value, int):
+        return f"{value:,}".replace(",", "\u202f")
+    return (
+        f"{value:.0f}" if abs(value) >= 1000 or not value else f"{value:.2f}" if abs(value) >= 0.1 else f"{value:.2e}"
+    )
+
+
+def _rate(counts: dict[str, int], before: dict[str, int], key: str) -> float:
+    errors, bits = (counts.get(name, 0) - before.get(name, 0) for name in _RATES[key])
+    return errors / bits if bits > 0 else math.nan
+
+
+class Readings:
+    """A reset here leaves the blocks' own counts as they are."""
+
+    def __init__(self) -> None:
+        self._at_reset: dict[str, int] = {}
+        self._history: deque[tuple[float, dict[str, int]]] = deque([(-math.inf, {})])
+
+    def reset(self) -> None:
+        self._at_reset = self._history[-1][1]
+
+    def update(self, figures: dict[str, Any], now: float) -> dict[str, Any]:
+        """``figures`` with the counts and rates since the reset, and the modem's rates over the last second."""
+        counts = {key: value for key, value in figures.items() if key in _COUNTS and isinstance(value, int)}
+        if counts.get("bits", 0) < self._history[-1][1].get("bits", 0):  # the meter itself was reset
+            self._at_reset = {key: value for key, value in self._at_reset.items() if key not in _RATES["ber"]}
+        self._history.append((now, counts))
+        while self._history[1][0] < now - _RECENT_SECONDS:
+            self._history.popleft()
+        shown = figures | {key: max(value - self._at_reset.get(key, 0), 0) for key, value in counts.items()}
+        for key in (key for key, names in _RATES.items() if key in figures and counts.keys() >= set(names)):
+            shown[key] = _rate(counts, self._at_reset, key)
+            shown.setdefault(f"recent_{key}", _rate(counts, self._history[0][1], key))
+        return shown

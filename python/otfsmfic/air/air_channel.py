@@ -1,0 +1,40 @@
+"""A simulated channel for the modem's samples."""
+
+import copy
+import dataclasses
+from typing import Any
+
+from otfsmfic.air.profile import Profile
+from otfsmfic.air.transmitter import RMS_LEVEL
+from otfsmfic.channel.measured import MeasuredChannel
+from otfsmfic.channel.models import ChannelModel
+from otfsmfic.channel.paths import Paths
+from otfsmfic.channel.stream import AnyModel, Channel
+from otfsmfic.waveform.grid import Grid
+
+
+def sample_grid(profile: Profile, length: int) -> Grid:
+    """The grid on which a channel takes ``length`` samples at the profile's rate as one frame."""
+    step = profile.samples_per_symbol
+    return Grid(profile.M * step, profile.N, length - profile.grid.size * step)
+
+
+def noise_scale(profile: Profile) -> float:
+    """The variance of the noise in a sample at an SNR of 0 dB."""
+    return RMS_LEVEL**2 * profile.samples_per_symbol
+
+
+class AirChannel(Channel):
+    """Takes the transmitter's frames, at its rate and its level. Delays that count samples still do."""
+
+    def __init__(self, profile: Profile, model: AnyModel, snr_db: float, **options: Any) -> None:
+        self._spacing_hz, self._noise_scale = profile.symbol_rate / profile.M, noise_scale(profile)
+        super().__init__(sample_grid(profile, profile.frame_samples), model, snr_db, **options)
+
+    def _draw(self, model: ChannelModel | MeasuredChannel | Paths) -> Paths:
+        if isinstance(model, ChannelModel) and model.spacing_hz != self._spacing_hz:
+            model = dataclasses.replace(model, spacing_hz=self._spacing_hz)
+        if isinstance(model, MeasuredChannel):
+            model = copy.copy(model)
+            model.spacing_hz = self._spacing_hz
+        return super()._draw(model)

@@ -1,0 +1,88 @@
+import math
+import os
+import subprocess
+import sys
+
+import pytest
+
+pytest.importorskip("support.flowgraphs")
+from gnuradio.otfsmfic._readings import Readings, label_of, text_of
+
+# A link whose demodulator is wrong, beside a meter. It prints the dashboard's texts as it goes.
+DRIVER = """
+import importlib, sys, time
+from gnuradio import blocks, gr, otfsmfic
+import otfsmfic as otfs
+Widgets = importlib.import_module(sys.argv[1] + ".QtWidgets")
+application, grid = Widgets.QApplication([]), otfs.Grid(16, 8, 9)
+top, board, meter = gr.top_block(), otfsmfic.dashboard("<b>&", "ber errors"), otfsmfic.ber_meter(window=1000)
+sent, detected = blocks.vector_source_b([0] * 3000), blocks.vector_source_b([1] * 300 + [0] * 2700)
+top.connect(sent, meter), top.connect(detected, (meter, 1)), top.msg_connect(meter, "ber", board, "in")
+wrong = otfsmfic.demodulator(otfs.Grid(32, 8, 9))
+top.connect(blocks.vector_source_c([1] * 512), otfsmfic.modulator(grid), wrong, blocks.null_sink(8))
+widget = board.widget
+widget.show()
+
+def show_when(condition):
+    while not condition():
+        application.processEvents(), time.sleep(0.02)
+    print("SHOWN", *(label.text() for label in (*widget.values.values(), widget.status)), repr(widget.notices.text()))
+
+show_when(lambda: True)
+top.run()
+show_when(lambda: widget.values["errors"].text() == "300")
+widget.reset_button.click()
+show_when(lambda: not widget.values["ber"].isEnabled())
+assert not widget.grab().isNull()
+"""
+
+
+@pytest.mark.parametrize("binding", ["PyQt5", "PyQt6"])
+def test_it_shows_problems_resets_and_says_when_frames_stop(binding):
+    environment = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
+    result = subprocess.run(
+        [sys.executable, "-c", DRIVER, binding], env=environment, capture_output=True, text=True, timeout=60
+    )
+    if f"No module named '{binding}" in result.stderr:
+        pytest.skip(f"{binding} is not installed")
+    assert result.returncode == 0, result.stderr
+    waiting, counted, stale = (line for line in result.stdout.splitlines() if line.startswith("SHOWN"))
+    assert waiting == "SHOWN - - Waiting for a frame ''" and stale.startswith("SHOWN - 0 No frame for 2 s")
+    assert counted.startswith("SHOWN 0.10 300  'OTFS Demodulator: M is 32 here, but 16 in the OTFS Modulator")
+    assert "dropped a frame (3 so far)" in counted
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "shown"),
+    [
+        ("snr_db", 12.345, "SNR: 12.3 dB"),
+        ("carrier_offset_hz", -20001.7, "Carrier offset: -20002 Hz"),
+        ("clock_offset_ppm", math.nan, "Clock offset: -"),
+        ("delay_spread_s", 4.2e-7, "Delay spread: 0.42 µs"),
+        ("recent_coded_ber", 0.00123, "Coded BER now: 1.23e-03"),
+        ("crc_ok", True, "CRC ok: yes"),
+        ("my_count", 12345, "My count: 12\u202f345"),
+    ],
+)
+def test_labels_and_units(key, value, shown):
+    assert f"{label_of(key)}: {text_of(key, value)}" == shown
+
+
+def test_the_modems_ber_has_a_present_and_a_reset():
+    readings = Readings()
+
+    def at(second, errors):
+        shown = readings.update(
+            {"coded_errors": errors, "coded_bits": 1000 * second, "coded_ber": 9, "senders": 1}, second
+        )
+        return shown["recent_coded_ber"], shown["coded_ber"], shown["coded_errors"], shown["senders"]
+
+    assert [at(second, 100) for second in (1, 2, 3, 4)][::3] == [(0.1, 0.1, 100, 1), (0, 0.025, 100, 1)]
+    readings.reset()
+    assert at(5, 110) == (0.005, 0.01, 10, 1)
+
+
+def test_a_meter_that_is_reset_is_followed():
+    readings = Readings()
+    readings.update({"bits": 900, "errors": 90, "ber": 0.1}, 0), readings.reset()
+    assert readings.update({"bits": 100, "errors": 1, "ber": 0.01}, 1)["ber"] == 0.01
