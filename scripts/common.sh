@@ -13,5 +13,5 @@ kernel_tests=("$root/tests/kernels" -q -p no:cacheprovider)
 clone_sources() { git clone -q "$root" "$1"; }
 
 debian_mirror() {
-    apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Codename: bookworm' | sed -n 1p
+    apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian' | sed -n 1p
 }
