@@ -1,9 +1,12 @@
 """Bit errors on the frames with known answers, against the reference's at 12, 16 and 20 dB."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import otfsmfic as otfs
+from support.frames import received
 
 REFERENCE = {
     (64, 32): {
@@ -26,19 +29,38 @@ REFERENCE = {
 EP = ["ep", "ep-mfic"]
 LETTER = ["uamp", "uamp-mfic", "t-uamp-mfic", "iw-uamp-mfic"]
 SLOW = [pytest.mark.slow, pytest.mark.timeout(1800)]
+# This implementation's own counts on the 8 frames in letter_frames.npz. The trial gave none for single frames.
+CARRIED = {
+    "ep-mfic": (1209, 138, 0),
+    "ep": (1205, 150, 0),
+    "lmmse": (1586, 695, 179),
+    "uamp-mfic": (1345, 337, 0),
+    "t-uamp-mfic": (1433, 162, 0),
+    "iw-uamp-mfic": (1333, 162, 0),
+    "uamp": (1357, 305, 0),
+    "amp": (1355, 211, 1),
+    "amp-mfic": (1309, 180, 4),
+    "gmp": (1382, 310, 2),
+    "gmp-mfic": (1370, 249, 0),
+    "mrc": (1901, 905, 41),
+}
 
 
-@pytest.mark.parametrize(
-    ("shape", "names"), [((32, 16), EP + LETTER), ((64, 32), EP), pytest.param((64, 32), LETTER, marks=SLOW)]
-)
-def test_letter_frames(shape, names, vectors):
-    data, grid = vectors("letter_{}x{}.npz".format(*shape)), otfs.Grid(*shape)
+def bit_errors(data, grid, names):
     detectors = [otfs.Detector(name, grid) for name in names]
     errors = np.zeros((len(names), 3), int)
     for x, ys, *paths in zip(data["x"], data["y"], data["gains"], data["delays"], data["dopplers"], strict=True):
         taps, bits = otfs.Paths(*paths).taps(grid, cyclic_phase=True), otfs.Constellation("16qam").bits(x)
         for point, (y, snr_db) in enumerate(zip(ys, data["snr_db"], strict=True)):
             errors[:, point] += [np.sum(each.detect(y, taps, 10 ** (-snr_db / 10)).bits != bits) for each in detectors]
+    return errors
+
+
+@pytest.mark.parametrize(
+    ("shape", "names"), [((32, 16), EP + LETTER), ((64, 32), EP), pytest.param((64, 32), LETTER, marks=SLOW)]
+)
+def test_letter_frames(shape, names, vectors):
+    errors = bit_errors(vectors("letter_{}x{}.npz".format(*shape)), otfs.Grid(*shape), names)
     for name, counts in zip(names, errors, strict=True):
         print(name, counts)
         reference = np.array(REFERENCE[shape][name])
@@ -55,3 +77,30 @@ def test_mrc_against_its_authors_code(vectors):
         errors += np.sum(abs(result.symbols - x) > 0.01)
     print("symbol errors:", errors)
     assert 0.7 < errors / data["mrc_symbol_errors"].sum() <= 1.15
+
+
+def carried_frames():
+    with np.load(Path(__file__).with_name("letter_frames.npz")) as data:
+        return dict(data)
+
+
+def test_the_carried_frames_are_the_first_of_the_set(vectors):
+    whole = vectors("letter_32x16.npz")
+    for key, values in carried_frames().items():
+        assert np.array_equal(values, whole[key][: len(values)]), key
+
+
+def test_the_carried_frames_follow_our_channel_model():
+    """They were made by another implementation, so only their noise may be left over."""
+    data, grid = carried_frames(), otfs.Grid(32, 16)
+    paths = (otfs.Paths(*each) for each in zip(data["gains"], data["delays"], data["dopplers"], strict=True))
+    clean = [received(x, each.taps(grid, cyclic_phase=True), grid) for x, each in zip(data["x"], paths, strict=True)]
+    noise = np.mean(abs(data["y"] - np.array(clean)[:, None]) ** 2, axis=(0, 2))
+    assert -10 * np.log10(noise) == pytest.approx(data["snr_db"], abs=0.2)
+
+
+def test_every_detectors_count_on_the_carried_frames():
+    errors = bit_errors(carried_frames(), otfs.Grid(32, 16), list(CARRIED))
+    assert set(CARRIED) == set(otfs.DETECTORS)
+    for name, counts in zip(CARRIED, errors, strict=True):
+        assert counts == pytest.approx(CARRIED[name], rel=0.04, abs=4), name
