@@ -38,8 +38,8 @@ while key not in shown or shown[key].text() == "-":
 if hasattr(window, "set_speed"):
     window.set_speed(100), window.set_snr(30)
 widget = window.dashboard.widget
-assert widget.visibleRegion().boundingRect().height() == widget.height() and not window.grab().isNull()
-print(shown[key].text())
+assert not window.grab().isNull()
+print(widget.visibleRegion().boundingRect().height() == widget.height(), shown[key].text())
 window.stop(), window.wait()
 """
 
@@ -127,7 +127,29 @@ def test_the_headless_examples(built):
 )
 def test_the_qt_examples(name, key, built):
     otfs.Transmitter("mobile-2").test_pattern(10).tofile(built / "recording.cf32")
-    assert float(run(built, "-c", QT_DRIVER, name, key).split()[-1]) < 0.01
+    in_sight, ber = run(built, "-c", QT_DRIVER, name, key).split()[-2:]
+    assert in_sight == "True" and float(ber) < 0.01
+
+
+def test_the_first_releases_flowgraphs_still_run(tmp_path):
+    compile_graphs(tmp_path, *(paths := list(Path(__file__).with_name("release_1").glob("*.grc"))))
+    assert len(list(tmp_path.glob("*.py"))) == len(paths) == 10
+    assert 0.007 < float(re.search(r"BER (\S+)", run(tmp_path, "otfs_ber_loopback.py"))[1]) < 0.016
+    assert run(tmp_path, "otfs_detectors_side_by_side.py", "--frames", "2").count("BER") == 4
+    otfs.Transmitter().test_pattern(10).tofile(tmp_path / "recording.cf32")
+    for name, key in (("otfs_link_qt", "ber"), ("otfs_play_recording", "coded_ber")):
+        assert float(run(tmp_path, "-c", QT_DRIVER, name, key).split()[-1]) < 0.01
+
+
+def test_a_dashboard_compiles_and_runs_with_no_gui(tmp_path):
+    document = yaml.safe_load((ROOT / "examples/otfs_known_channel.grc").read_text())
+    document["blocks"].append(
+        {"name": "board", "id": "otfsmfic_dashboard", "parameters": {}, "states": {"state": "enabled"}}
+    )
+    document["connections"].append(["meter", "ber", "board", "in"])
+    (tmp_path / "a.grc").write_text(yaml.safe_dump(document))
+    compile_graphs(tmp_path, tmp_path / "a.grc")
+    assert "errors in 409600 bits" in run(tmp_path, "otfs_known_channel.py")
 
 
 def test_a_file_crosses_the_soapy_examples(built, radio, tmp_path, rng):

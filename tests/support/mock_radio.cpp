@@ -98,6 +98,12 @@ class Radio : public SoapySDR::Device {
   }
   double getGain(int, size_t, const std::string& name) const override { return get(name); }
 
+  // In GNU Radio 3.10.12, Companion's RTL-SDR block sets this.
+  SoapySDR::ArgInfoList getStreamArgsInfo(int, size_t) const override {
+    SoapySDR::ArgInfo length;
+    length.key = "bufflen";
+    return {length};
+  }
   SoapySDR::Stream* setupStream(int direction, const std::string&, const std::vector<size_t>&, const Kwargs&) override {
     if (direction == SOAPY_SDR_TX) air_.open(folder_ + "/air.cf32", std::ios::binary);
     heard_.open(folder_ + "/heard.cf32", std::ios::binary);
