@@ -11,12 +11,20 @@ from pathlib import Path
 
 import pmt
 from gnuradio import blocks, gr, otfsmfic, pdu
-from gnuradio.otfsmfic._stock_channel import Impairments, fading, radio, run_through
+from gnuradio.otfsmfic._stock_channel import Impairments, fading, radio
 from otfsmfic.air.transmitter import RMS_LEVEL
 
 PROFILE = otfs.Profile()
 _folder = tempfile.TemporaryDirectory()
 FOLDER = Path(_folder.name)
+
+
+def run_through(samples: np.ndarray, chain: list) -> np.ndarray:
+    """The output of a chain of blocks for a finite input."""
+    top, source, sink = gr.top_block(), blocks.vector_source_c(samples), blocks.vector_sink_c()
+    top.connect(source, *chain, sink)
+    top.run()
+    return np.array(sink.data(), np.complex64)
 
 
 def through_eva(sent: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from _common import announce, heading, letter_frames, np, otfs, row, seconds_each
 
-from gnuradio.otfsmfic._trials import run_link
+from gnuradio.otfsmfic._demo import run_link
 
 GRID, ROUNDS = otfs.Grid(), 15
 

@@ -10,7 +10,8 @@ from _common import announce, heading, np, otfs, row
 import sys
 from dataclasses import replace
 
-from gnuradio.otfsmfic._stock_channel import Impairments, fading, radio, run_through
+from _air import run_through
+from gnuradio.otfsmfic._stock_channel import Impairments, fading, radio
 from otfsmfic.channel.noise import complex_noise
 from otfsmfic.channel.taps import apply_taps
 from otfsmfic.receive.decoder import FrameDecoder

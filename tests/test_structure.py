@@ -1,6 +1,7 @@
 """The layout's rules, and the promise that what was public stays."""
 
 import argparse
+import ast
 import dataclasses
 import importlib
 import inspect
@@ -14,6 +15,7 @@ from otfsmfic.cli.main import COMMANDS
 
 ROOT = Path(__file__).parents[1]
 LAYERS = {"waveform": 0, "channel": 1, "detect": 2, "air": 3, "receive": 4, "files": 4, "sim": 5, "cli": 6}
+CALLED_BY_GNU_RADIO = ("forecast", "general_work", "start", "stop", "to_basic_block")
 
 
 def test_imports_point_one_way():
@@ -24,6 +26,51 @@ def test_imports_point_one_way():
             assert all(LAYERS.get(other, -1) < layer for other in others), path
             assert name == "cli" or not re.search(r"(from|import) gnuradio", text), path
     assert not (ROOT / "python/gnuradio/__init__.py").exists()
+
+
+def sources(*folders, endings=(".py",)):
+    return [path for folder in folders for path in sorted((ROOT / folder).rglob("*")) if path.suffix in endings]
+
+
+def private_uses(tree):
+    """A module may use the private members that it defines itself, and a class those that it inherits."""
+    nodes = list(ast.walk(tree))
+    own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+    own |= {
+        node.attr
+        for node in nodes
+        if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store) and ast.unparse(node.value) == "self"
+    }
+    for node in nodes:
+        if (
+            isinstance(node, ast.Attribute)
+            and ast.unparse(node.value) not in ("self", "super()")
+            and node.attr not in own
+        ):
+            yield node.attr
+        elif isinstance(node, ast.ImportFrom):
+            yield from (alias.name for alias in node.names)
+
+
+def test_no_module_uses_anothers_private_members():
+    allowed = {"_native", "_asdict", "_replace", "_field_defaults", "_exit"}  # a module, and the standard library's
+    for path in sources("python", "benchmarks", "examples"):
+        used = {name for name in private_uses(ast.parse(path.read_text())) if re.match("_[^_]", name)}
+        assert used <= allowed, path
+
+
+def test_the_package_uses_all_that_it_defines():
+    """What only the tests or the benchmarks need belongs with them."""
+    text = "".join(path.read_text() for path in sources("python"))
+    for name in re.findall(r"^(?:def |class )?(\w+)(?:\(|:| =)", text, re.MULTILINE):
+        assert name == "__all__" or len(re.findall(rf"\b{name}\b", text)) > 1, name
+
+
+def test_every_source_names_its_licence():
+    endings = (".py", ".pyi", ".c", ".cpp", ".h", ".yml", ".cmake")
+    files = sources("python", "lib", "grc", "cmake", "tests", "benchmarks", "examples", "typings", endings=endings)
+    for path in [*files, *(ROOT / "scripts").iterdir(), ROOT / "gr-otfsmfic", ROOT / "CMakeLists.txt"]:
+        assert "SPDX-License-Identifier: GPL-3.0-or-later" in path.read_text()[:100], path
 
 
 def test_the_version_is_the_same_everywhere():
@@ -43,9 +90,10 @@ def python_surface(module):
             yield from (f"{label} has {item}" for item in value)
         elif callable(value):
             yield f"{label}({arguments_of(value.__init__ if inspect.isclass(value) else value)}"
-        for member, item in vars(value).items() if inspect.isclass(value) else ():
+        ours = [base for base in getattr(value, "__mro__", ()) if "otfsmfic" in base.__module__]
+        for member, item in (entry for base in ours for entry in vars(base).items()):
             is_field = dataclasses.is_dataclass(value) and member in value.__dataclass_fields__
-            if not member.startswith("_") and not is_field and member not in ("forecast", "general_work"):
+            if not member.startswith("_") and not is_field and member not in CALLED_BY_GNU_RADIO:
                 yield f"{label}.{member}" + (f"({arguments_of(item)}" if callable(item) else "")
 
 

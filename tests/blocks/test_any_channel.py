@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import otfsmfic as otfs
-from support.flowgraphs import blocks, gr, measure, metered, otfsmfic, pmt, random_bits, run_chain, trials
+from support.flowgraphs import blocks, gr, measure, metered, otfsmfic, pmt, post_packets, random_bits, run_chain
 
 channels, filters = (pytest.importorskip(f"gnuradio.{name}") for name in ("channels", "filter"))
 every_prefix = pytest.mark.parametrize("prefix", ["frame", "slot", "zeros"])
@@ -155,7 +155,7 @@ def test_a_lone_burst_does_not_wait_in_our_channel():
     top, transmitter, receiver = gr.top_block(), otfsmfic.transmitter(), otfsmfic.receiver()
     top.connect(transmitter, otfsmfic.channel(model="eva", snr_db=30, seed=1), receiver)
     top.start()
-    trials.post_packets(transmitter, [b"alone"])
+    post_packets(transmitter, [b"alone"])
     top.wait()
     assert receiver.counters.packets == 1
 

@@ -5,7 +5,7 @@ import pytest
 
 import otfsmfic as otfs
 from support.air import FRAME, one_frame_packets
-from support.flowgraphs import blocks, gr, otfsmfic, pmt, run_chain, trials, wait_until
+from support.flowgraphs import blocks, gr, otfsmfic, pmt, post_packets, run_chain, stored_packets, wait_until
 
 filters = pytest.importorskip("gnuradio.filter")
 pdu = pytest.importorskip("gnuradio.pdu")
@@ -21,7 +21,7 @@ def stamp(seconds, fraction):
 
 def post(block, packet, metadata=pmt.PMT_NIL):
     message = pmt.cons(metadata, pmt.init_u8vector(len(packet), list(packet)))
-    block._framer.to_basic_block()._post(pmt.intern("pdus"), message)
+    block.framer.to_basic_block()._post(pmt.intern("pdus"), message)
 
 
 def tags_of(sink, key):
@@ -54,9 +54,7 @@ def test_the_first_and_last_packets_come_through_resamplers():
     packets, samples = one_frame_packets(10)
     up, down = filters.rational_resampler_ccc(25, 12), filters.rational_resampler_ccc(12, 25)
     for _ in range(10):  # the last one must not race with the end of the flowgraph
-        assert (
-            trials.stored_packets(pdus_from(blocks.vector_source_c(samples), up, down, otfsmfic.receiver())) == packets
-        )
+        assert stored_packets(pdus_from(blocks.vector_source_c(samples), up, down, otfsmfic.receiver())) == packets
 
 
 @pytest.mark.parametrize("arguments", [(1 << 21,), (0, 1 << 21)])
@@ -66,7 +64,7 @@ def test_minoutbuf_counts_samples(arguments):
     top.connect(transmitter, whole := pdu.tagged_stream_to_pdu(gr.types.complex_t, "packet_len"))
     top.msg_connect(whole, "pdus", store, "store")
     top.start()
-    trials.post_packets(transmitter, [bytes(5000)])
+    post_packets(transmitter, [bytes(5000)])
     top.wait()
     assert pmt.length(pmt.cdr(store.get_message(0))) == 16 * FRAME
 
@@ -80,7 +78,7 @@ def test_tx_time_reaches_the_burst(burst):
     for size, when in ((400, stamp(5, 0.25)), (1, pmt.intern("soon")), (1, pair)):
         post(transmitter, bytes(size), pmt.dict_add(pmt.make_dict(), pmt.intern("tx_time"), when))
     post(transmitter, b"untimed", pmt.from_long(3))
-    trials.post_packets(transmitter, [])
+    post_packets(transmitter, [])
     top.wait()
     assert tags_of(sink, "tx_time") == [(0, (5, 0.25)), (2 * FRAME, (7, 0.5))]
     assert (transmitter.packets, transmitter.dropped) == (3, 1)
@@ -120,7 +118,7 @@ def test_a_tagged_stream_is_slowed_and_not_dropped(mode, rng):
     data, receiver = rng.bytes(150_123), otfsmfic.receiver()
     transmitter = otfsmfic.transmitter(mode=mode, input_tag="size", queue_bytes=1)
     cutter = blocks.stream_to_tagged_stream(1, 1, 1000, "size")
-    packets = trials.stored_packets(pdus_from(blocks.vector_source_b(list(data)), cutter, transmitter, receiver))
+    packets = stored_packets(pdus_from(blocks.vector_source_b(list(data)), cutter, transmitter, receiver))
     assert b"".join(packets) == data and (len(packets), transmitter.dropped) == (151, 0)
 
 
@@ -150,12 +148,10 @@ def test_waiting_packets_share_frames(size, as_stream, rng):
         cutter = blocks.stream_to_tagged_stream(1, 1, size, "size")
         top.connect(blocks.vector_source_b(list(b"".join(packets))), cutter, transmitter)
     else:
-        trials.post_packets(transmitter, packets)
+        post_packets(transmitter, packets)
     top.run()
     assert 8 * 200 * size / (len(sink.data()) / 2.4e6) > 0.8 * transmitter.profile.bit_rate
-    assert (
-        trials.stored_packets(pdus_from(blocks.vector_source_c(sink.data()), otfsmfic.receiver("mobile-1"))) == packets
-    )
+    assert stored_packets(pdus_from(blocks.vector_source_c(sink.data()), otfsmfic.receiver("mobile-1"))) == packets
 
 
 def test_no_packet_is_held_back_for_company():

@@ -179,10 +179,11 @@ def test_setters_locks_and_restarts_while_running(rng):
         with pytest.raises(ValueError, match="snr_db"):
             channel.set_snr_db(float("nan"))
         top.stop(), top.wait()
-    assert meter.ber < 0.02  # streams out of step would give 0.5
+    assert meter.bits > 4 * 30 * 120 and (meter.errors, meter.skipped, detector.dropped) == (0, 0, 0)
     channel.set_snr_db(-20)
     top.start()
-    wait_until(lambda: meter.ber > 0.1)
+    meter.reset()
+    wait_until(lambda: meter.ber > 0.3)
     top.stop(), top.wait()
 
 

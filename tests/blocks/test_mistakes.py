@@ -157,3 +157,12 @@ def test_a_foreign_srcid_is_no_fault(rng, caplog):
         tag.srcid = pmt.intern(text)
     heard = run_chain(blocks.vector_source_c(air.data(), tags=tags), *rest, blocks.vector_sink_b()).data()
     assert np.array_equal(heard, bits) and not caplog.text
+
+
+@pytest.mark.filterwarnings("ignore:the prefix")
+def test_a_short_prefix_is_named(rng, caplog):
+    grid = otfs.Grid(32, 16, 4)
+    measure(random_bits(rng, 2048), *chain(grid, grid, grid, grid))
+    otfsmfic.known_channel(grid, [1, 0, 1], 0, early=3)
+    for block, delay in (("Channel", 9), ("Known Channel", 5)):
+        assert f"OTFS {block}: the prefix of 4 samples is shorter than the channel's delay of {delay}" in caplog.text

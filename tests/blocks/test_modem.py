@@ -1,4 +1,3 @@
-import gc
 import itertools
 import signal
 import subprocess
@@ -11,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import otfsmfic as otfs
 from support.air import FRAME, faded, noisy, one_frame_packets, wrapping_lmmse
-from support.flowgraphs import blocks, gr, otfsmfic, pmt, run_chain, trials, wait_until
+from support.flowgraphs import blocks, gr, otfsmfic, pmt, post_packets, run_chain, send_file, stored_packets, wait_until
 
 
 class BurstStarts(gr.sync_block):
@@ -28,7 +27,7 @@ def transmit(packets, most_items=10**7, **options):
     top, transmitter, sink = gr.top_block(), otfsmfic.transmitter(**options), blocks.vector_sink_c()
     top.connect(transmitter, sink)
     top.start(most_items)
-    trials.post_packets(transmitter, packets)
+    post_packets(transmitter, packets)
     top.wait()
     return sink
 
@@ -49,7 +48,7 @@ def receive(samples, most_items=10**7, **options):
     [(100_000, 500), *(pytest.param(10**6, speed, marks=pytest.mark.slow) for speed in (300, 500))],
 )
 def test_a_file_crosses_gnu_radios_fading_with_every_impairment(size, speed_kmh, rng):
-    copy, counters = trials.send_file(data := rng.bytes(size), 25, speed_kmh)
+    copy, counters = send_file(data := rng.bytes(size), 25, speed_kmh)
     assert copy == data and counters.frames_lost == 0
 
 
@@ -61,7 +60,7 @@ def test_blocks_equal_the_arrays_however_the_stream_is_cut(most_items, rng):
     samples, reference = noisy(samples, 9), otfs.Receiver()
     expected = reference.receive(samples)
     receiver, stores = receive(samples, most_items)
-    assert trials.stored_packets(stores["pdus"]) == packets and receiver.counters == reference.counters
+    assert stored_packets(stores["pdus"]) == packets and receiver.counters == reference.counters
     reports = [pmt.to_python(stores["report"].get_message(n)) for n in range(stores["report"].num_messages())]
     assert [(report["start"], report["evm_db"]) for report in reports] == [
         (each.start, each.evm_db) for each in expected
@@ -73,7 +72,7 @@ def test_blocks_equal_the_arrays_however_the_stream_is_cut(most_items, rng):
 def test_the_largest_packet_and_another_profile(rng):
     profile, packet = otfs.Profile("64qam", "3/4", M=50, N=21, samples_per_symbol=3), rng.bytes(65536)
     _, stores = receive(transmit([packet], profile=profile).data(), profile=profile)
-    assert trials.stored_packets(stores["pdus"]) == [packet]
+    assert stored_packets(stores["pdus"]) == [packet]
 
 
 @pytest.mark.parametrize(("burst", "frames"), [("packet", [1, 3]), ("frame", [1, 1, 1, 1]), ("none", [])])
@@ -119,18 +118,9 @@ def test_a_fast_producer_cannot_grow_the_queue():
     top, transmitter = gr.top_block(), otfsmfic.transmitter(queue_bytes=20_000)
     top.connect(transmitter, blocks.throttle(8, 1.92e6), blocks.null_sink(8))
     top.start()
-    trials.post_packets(transmitter, [bytes(1000)] * 2000)
+    post_packets(transmitter, [bytes(1000)] * 2000)
     top.wait()
     assert transmitter.packets + transmitter.dropped == 2000 and transmitter.dropped > 1000
-
-
-def test_finished_flowgraphs_give_their_buffers_back():
-    gc.collect()
-    before = gr.buffer_ncurrently_allocated()
-    for _ in range(3):
-        receive(transmit([b"x"]).data())
-    gc.collect()
-    assert gr.buffer_ncurrently_allocated() <= before + 1
 
 
 def test_idle_modes():
@@ -153,7 +143,7 @@ def test_faults_cost_only_their_frames():
     packets, samples = one_frame_packets(8)
     samples[FRAME + 500 : 2 * FRAME - 500] = np.nan
     receiver, stores = receive(np.delete(samples, slice(4 * FRAME + 300, 5 * FRAME + 2077))[:-2000])
-    assert trials.stored_packets(stores["pdus"]) == [packets[n] for n in (0, 2, 3, 6)]
+    assert stored_packets(stores["pdus"]) == [packets[n] for n in (0, 2, 3, 6)]
     assert (receiver.counters.frames_lost, receiver.counters.bad_samples, receiver.dropped) == (4, FRAME - 1000, 0)
 
 
@@ -175,7 +165,7 @@ def test_a_stage_can_be_swapped(tags_pass):
         top.connect(output, (decoder, port))
     top.msg_connect(decoder, "pdus", store, "store")
     top.run()
-    assert (trials.stored_packets(store), decoder.dropped) == ((packets, 0) if tags_pass else ([], 3))
+    assert (stored_packets(store), decoder.dropped) == ((packets, 0) if tags_pass else ([], 3))
 
 
 def test_the_stages_give_what_the_receiver_gives():
@@ -200,13 +190,13 @@ def test_the_stages_give_what_the_receiver_gives():
 def test_a_long_stream_comes_out_whole_and_in_order(threads):
     packets, samples = one_frame_packets(300)
     receiver, stores = receive(samples, threads=threads)
-    assert trials.stored_packets(stores["pdus"]) == packets and receiver.counters.samples == samples.size
+    assert stored_packets(stores["pdus"]) == packets and receiver.counters.samples == samples.size
 
 
 def test_a_detector_that_raises_costs_only_its_frame(caplog):
     (packets, samples), calls = one_frame_packets(5), itertools.count(-2)
     receiver, stores = receive(samples, detector=wrapping_lmmse(lambda: 1 / next(calls)))
-    assert trials.stored_packets(stores["pdus"]) == packets[:2] + packets[3:]
+    assert stored_packets(stores["pdus"]) == packets[:2] + packets[3:]
     assert receiver.dropped == 1 and "division by zero" in caplog.text
 
 

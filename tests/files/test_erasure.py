@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import otfsmfic as otfs
+from otfsmfic._bit_fields import pack_fields
 from otfsmfic.files import erasure
 from otfsmfic.files.transfer import PAUSE, FileAssembler, file_packets
 from support.air import run_command
@@ -84,7 +85,9 @@ def test_other_packets_neither_start_a_file_nor_fill_the_memory(rng):
     assembler = FileAssembler(lambda *_: None)
     tracemalloc.start()
     for number in range(20_000):  # of blocks that claim the most, and never get enough symbols
-        assembler.add(erasure._header(erasure.MARK, 1, number // 2000 << 23, 8_000_000, 0, number) + bytes(2048))
+        assembler.add(
+            pack_fields((erasure.MARK, 1, number // 2000 << 23, 8_000_000, 0, number), erasure.WIDTHS) + bytes(2048)
+        )
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 10e6

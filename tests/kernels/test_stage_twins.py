@@ -12,6 +12,7 @@ from otfsmfic.air.coding.header import CODE_RATES, MODULATIONS, Header
 from otfsmfic.air.coding.ldpc import LdpcCode
 from otfsmfic.air.coding.symbol_code import SymbolCode
 from otfsmfic.air.layout import layout_of
+from otfsmfic.air.packets import Framer
 from otfsmfic.air.transmitter import Shaper
 from otfsmfic.receive.decoder import FrameDecoder
 from otfsmfic.receive.estimator import Estimator
@@ -97,7 +98,7 @@ def test_the_synchroniser(profile, rng):
 @pytest.mark.parametrize(("snr_db", "speed_kmh"), [(8, 30), (30, 900)])
 def test_the_estimator(profile, snr_db, speed_kmh, rng):
     layout, (slots,) = layout_of(profile), synchronised(profile, 1, snr_db, speed_kmh)
-    sent = otfs.Transmitter(profile)._framer.pattern_frame()
+    sent = Framer(profile).pattern_frame()
     soft = sent + 0.1 * gaussian(rng, sent.size), 0.02 * rng.random(sent.size)
     for symbols, fit in (((), estimator.from_pilot(layout, slots)), (soft, estimator.refine(layout, slots, *soft))):
         y, taps, info = Estimator(layout).estimate(slots, *symbols)

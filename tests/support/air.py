@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 import otfsmfic as otfs
-from otfsmfic.sim import air
+from otfsmfic.air.air_channel import AirChannel
 from support.frames import gaussian
 
 FRAME = otfs.Profile().frame_samples
@@ -25,7 +25,9 @@ def noisy(samples, snr_db, seed=0):
 
 
 def faded(samples, profile="default", speed_kmh=300, seed=1):
-    return air.faded(samples, otfs.Profile.load(profile), speed_kmh=speed_kmh, seed=seed)
+    """Whole frames through EVA, which is drawn anew for each."""
+    channel = AirChannel(otfs.Profile.load(profile), otfs.ChannelModel("eva", speed_kmh), np.inf, seed=seed)
+    return np.concatenate([channel.apply(frame) for frame in samples.reshape(-1, channel.grid.frame_length)])
 
 
 def packets_in(samples, **options):

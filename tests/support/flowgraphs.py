@@ -9,22 +9,10 @@ gr = pytest.importorskip("gnuradio.gr", reason="GNU Radio is not installed")
 import pmt  # noqa: E402
 from gnuradio import blocks, otfsmfic  # noqa: E402
 
-from gnuradio.otfsmfic import _trials as trials  # noqa: E402
+from gnuradio.otfsmfic._demo import send_file, stored_packets  # noqa: E402
 from support.waiting import wait_until  # noqa: E402
 
-__all__ = [
-    "blocks",
-    "gr",
-    "measure",
-    "metered",
-    "otfsmfic",
-    "pmt",
-    "random_bits",
-    "run_chain",
-    "running",
-    "trials",
-    "wait_until",
-]
+__all__ = ["blocks", "gr", "otfsmfic", "pmt", "send_file", "stored_packets", "wait_until"]  # and the functions below
 
 
 def run_chain(*chain, most_items=None):
@@ -59,3 +47,14 @@ def running(top):
         yield
     finally:
         top.stop(), top.wait()
+
+
+def post(transmitter, message, port="pdus"):
+    transmitter.framer.to_basic_block()._post(pmt.intern(port), message)
+
+
+def post_packets(transmitter, packets):
+    """Queues the packets, and then tells the transmitter that no more will come."""
+    for packet in packets:
+        post(transmitter, pmt.cons(pmt.make_dict(), pmt.init_u8vector(len(packet), list(packet))))
+    post(transmitter, pmt.cons(pmt.intern("done"), pmt.from_long(1)), "system")

@@ -82,7 +82,8 @@ class comparison(Block):
 
     def stop(self) -> bool:
         if self._title:
-            print(f"{self._title}: BER {self.ber:.3e} ({self.errors} errors in {self.bits} bits)", flush=True)
+            line = f"{self._title}: BER {self.ber:.3e} ({self.errors} errors in {self.bits} bits)\n"
+            print(line, end="", flush=True)  # in one piece, since meters stop at the same time
         return super().stop()
 
 

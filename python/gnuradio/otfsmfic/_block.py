@@ -51,6 +51,10 @@ class Block(gr.basic_block):
     def dropped(self) -> int:
         return self.notices.dropped
 
+    @dropped.setter
+    def dropped(self, count: int) -> None:
+        self.notices.dropped = count
+
     def to_basic_block(self) -> Any:
         live_as_long_as_flowgraph(self)
         return super().to_basic_block()

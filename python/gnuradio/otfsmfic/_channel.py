@@ -16,7 +16,7 @@ from gnuradio.otfsmfic._setups import START_OF_BURST, Setup, grid_settings
 from otfsmfic._checks import mean_power
 from otfsmfic.air.air_channel import AirChannel
 from otfsmfic.air.profile import profile_from
-from otfsmfic.channel.stream import AnyModel, apply_frames, checked_model
+from otfsmfic.channel.stream import AnyModel, apply_frames, checked_model, short_prefix
 from otfsmfic.waveform.grid import checked_grid
 
 _LEAST_SAMPLES = 512  # that show a power
@@ -86,6 +86,7 @@ class channel(FrameBlock):
             return self._emit_frames(0, received, [label.tags for label in labels])
         if labels[0].number >= self._look_at and not labels[0].setup.get("max_delay"):  # a pilot may add to the power
             self._check_power(frames, labels[0].number)
+        self.notices.problem("prefix", short_prefix(self._channel.grid, len(truths[-1].pulses)))
         values = (channel_value(paths, noise_var, cyclic_phase) for paths in truths)
         tags = [label._replace(channel=value).all_tags() for label, value in zip(labels, values, strict=True)]
         self._emit_frames(0, received, tags)

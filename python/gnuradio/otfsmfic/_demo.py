@@ -1,6 +1,7 @@
-"""Whole flowgraphs that run to an end, for the demo, the tests and the benchmarks."""
+"""The flowgraphs of ``gr-otfsmfic demo``."""
 
 import io
+import itertools
 import time
 from dataclasses import dataclass
 
@@ -9,12 +10,15 @@ import pmt
 from gnuradio import blocks, gr, otfsmfic
 
 import otfsmfic as otfs
-from gnuradio.otfsmfic._messages import symbol, to_pmt
+from gnuradio.otfsmfic._messages import symbol
 from gnuradio.otfsmfic._stock_channel import Impairments, fading, radio
+from otfsmfic.air.air_channel import noise_scale
 from otfsmfic.air.transmitter import RMS_LEVEL
+from otfsmfic.channel.noise import noise_variance
 from otfsmfic.files.transfer import FileAssembler, file_packets
 
 _DISTINCT_FRAMES = 16
+_LENGTH = "packet_len"
 
 
 @dataclass(frozen=True)
@@ -37,21 +41,22 @@ def run_link(detector: str, grid: otfs.Grid, frames: int, snr_db: float = 20.0, 
     return LinkTrial(meter.ber, deciding.frames, time.perf_counter() - start)
 
 
-def post_packets(transmitter: otfsmfic.transmitter, packets: list[bytes]) -> None:
-    """Queues the packets, and then tells the transmitter that no more will come."""
-    framer = transmitter._framer.to_basic_block()
-    for packet in packets:
-        framer._post(symbol("pdus"), pmt.cons(pmt.make_dict(), to_pmt(packet)))
-    framer._post(symbol("system"), pmt.cons(symbol("done"), pmt.from_long(1)))
+def _tagged_bytes(packets: list[bytes]) -> gr.basic_block:
+    starts = itertools.accumulate(map(len, packets), initial=0)
+    tags = [
+        gr.python_to_tag((start, symbol(_LENGTH), pmt.from_long(len(packet)), pmt.PMT_F))
+        for start, packet in zip(starts, packets, strict=False)
+    ]
+    return blocks.vector_source_b(list(b"".join(packets)), tags=tags)
 
 
 def stored_packets(store: blocks.message_debug) -> list[bytes]:
     return [bytes(pmt.u8vector_elements(pmt.cdr(store.get_message(n)))) for n in range(store.num_messages())]
 
 
-def hard_channel(profile: otfs.Profile, snr_db: float, speed_kmh: float, seed: int = 1) -> list:
+def _hard_channel(profile: otfs.Profile, snr_db: float, speed_kmh: float, seed: int = 1) -> list:
     """EVA, noise and every impairment at once."""
-    noise = RMS_LEVEL * (profile.samples_per_symbol * 10 ** (-snr_db / 10)) ** 0.5
+    noise = (noise_scale(profile) * noise_variance(snr_db)) ** 0.5
     return [
         fading(profile.sample_rate, speed_kmh, seed),
         *radio(profile.sample_rate, RMS_LEVEL, noise, Impairments(), seed),
@@ -63,12 +68,11 @@ def send_file(
 ) -> tuple[bytes | None, otfs.Counters]:
     """What arrives through the hard channel, or None if that is not whole."""
     top, store = gr.top_block(), blocks.message_debug()
-    transmitter, receiver = otfsmfic.transmitter(profile, queue_bytes=2 * len(data) + 1000), otfsmfic.receiver(profile)
-    top.connect(transmitter, *hard_channel(transmitter.profile, snr_db, speed_kmh, seed), receiver)
+    transmitter, receiver = otfsmfic.transmitter(profile, input_tag=_LENGTH), otfsmfic.receiver(profile)
+    source = _tagged_bytes(list(file_packets(io.BytesIO(data), transmitter.profile)))
+    top.connect(source, transmitter, *_hard_channel(transmitter.profile, snr_db, speed_kmh, seed), receiver)
     top.msg_connect(receiver, "pdus", store, "store")
-    top.start()
-    post_packets(transmitter, list(file_packets(io.BytesIO(data), transmitter.profile)))
-    top.wait()
+    top.run()
     copy = io.BytesIO()
     assembler = FileAssembler(lambda offset, piece: (copy.seek(offset), copy.write(piece)))
     for packet in stored_packets(store):

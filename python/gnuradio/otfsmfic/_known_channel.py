@@ -10,6 +10,7 @@ from gnuradio.otfsmfic._frames import FrameBlock, Label
 from gnuradio.otfsmfic._setups import grid_settings
 from otfsmfic._checks import complex_array, integer, real, vector
 from otfsmfic.channel.paths import with_values
+from otfsmfic.channel.stream import short_prefix
 from otfsmfic.channel.taps import check_size, checked_taps
 from otfsmfic.waveform.grid import checked_grid
 
@@ -35,6 +36,8 @@ class known_channel(FrameBlock):
     def set_paths(self, paths: Any) -> None:
         is_list = isinstance(paths, list | tuple) and len(paths) > 0 and isinstance(paths[0], otfs.Paths)
         self._channels = [self._checked(each) for each in (paths if is_list else [paths])]
+        taps = max(len(each.pulses if isinstance(each, otfs.Paths) else each) for each in self._channels)
+        self.notices.problem("prefix", short_prefix(self._grid, taps + self._held.size))
 
     def set_noise_var(self, noise_var: float) -> None:
         self._noise_var = real(noise_var, "noise_var", low=0)

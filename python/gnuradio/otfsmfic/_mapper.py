@@ -24,6 +24,7 @@ class Mapper(FrameBlock):
         length = count * (self._alphabet.bits_per_symbol if self._alphabet else 1)
         super().__init__(np.uint8 if self._alphabet else np.complex64, length, [np.complex64])
         self._count, self._made, self._settings, self._fed_at = count, made, settings, 0.0
+        self._offset = 0  # of the input that is being taken
         self.set_relative_rate(made, length)
         if _FRAMES_UPSTREAM * length > _STOCK_BUFFER_ITEMS:
             # GNU Radio sizes our source's buffer from this. The source may also feed a block that waits for us.
@@ -43,6 +44,7 @@ class Mapper(FrameBlock):
     def _use(self, alphabet: otfs.Constellation) -> None:
         self._alphabet = alphabet
         self._resize(self._count * alphabet.bits_per_symbol)
+        self.set_relative_rate(self._made, self._length)
         self._describe(self._offset)
 
     def _describe(self, first_bit: int) -> None:

@@ -31,6 +31,7 @@ class reception(Block):
         super().__init__([np.complex64], [])
         self.ahead = InputBuffer(self.buffers, gr.sizeof_gr_complex, room)
         self._pipeline, self._ports = pipeline, FramePorts(self, pipeline.profile.sample_rate)
+        pipeline.warn = self.notices.log
         self._origin = self._next = 0  # the items that are the pipeline's first sample and its next
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:

@@ -1,4 +1,4 @@
-"""A hard radio path made only of GNU Radio's own blocks, for the demo, the tests and the benchmarks."""
+"""A hard radio path made only of GNU Radio's own blocks, for the demo."""
 
 import math
 from dataclasses import dataclass
@@ -49,11 +49,3 @@ def radio(sample_rate: float, signal_rms: float, noise_rms: float, faults: Impai
             blocks.interleaved_char_to_complex(False, 127),
         ]
     return chain
-
-
-def run_through(samples: np.ndarray, chain: list) -> np.ndarray:
-    """The output of a chain of blocks for a finite input."""
-    top, source, sink = gr.top_block(), blocks.vector_source_c(samples), blocks.vector_sink_c()
-    top.connect(source, *chain, sink)
-    top.run()
-    return np.array(sink.data(), np.complex64)

@@ -78,15 +78,15 @@ class transmitter(Hierarchy):
         super().__init__("otfs_transmitter", inputs, gr.io_signature(1, 1, gr.sizeof_gr_complex))
         self.profile = otfs.Profile.load(profile)
         make = partial(stream_framer, input_tag) if input_tag else framer
-        self._framer = self._own(
+        self.framer = self._own(
             make(self.profile, mode, queue_bytes, tail_frames=tail_frames, drain_seconds=drain_seconds)
         )
         self._shaper = self._own(shaper(self.profile, burst, length_tag))
-        self.connect(self._framer, self._shaper, self)
-        if isinstance(self._framer, stream_framer):
-            self.connect(self, self._framer.ahead.block, self._framer)
+        self.connect(self.framer, self._shaper, self)
+        if isinstance(self.framer, stream_framer):
+            self.connect(self, self.framer.ahead.block, self.framer)
         self.message_port_register_hier_in(PDUS)
-        self.msg_connect(self, PDUS, self._framer, PDUS)
+        self.msg_connect(self, PDUS, self.framer, PDUS)
 
     # GNU Radio would give these counts to every block inside, and the framer's items are whole frames.
     def set_min_output_buffer(self, *port_and_samples: int) -> None:
@@ -103,12 +103,12 @@ class transmitter(Hierarchy):
         return self._shaper.max_output_buffer(port)
 
     def set_mode(self, mode: str) -> None:
-        self._framer.set_mode(mode)
+        self.framer.set_mode(mode)
 
     @property
     def packets(self) -> int:
-        return self._framer.packets
+        return self.framer.packets
 
     @property
     def dropped(self) -> int:
-        return self._framer.dropped
+        return self.framer.dropped

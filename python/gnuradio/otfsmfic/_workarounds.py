@@ -58,7 +58,7 @@ class Buffers:
             owner.set_max_output_buffer(port, -1)
 
     def release_with(self, hierarchy: object) -> None:
-        """A message port makes a C++ block own itself, so it would keep its buffers for good."""
+        """A hierarchical block with a message port owns itself. Some 200 of them use up the shared-memory segments."""
         weakref.finalize(hierarchy, self._release).atexit = False
 
     def _release(self) -> None:

@@ -25,6 +25,14 @@ def checked_model(model: AnyModel) -> ChannelModel | MeasuredChannel | Paths:
     return MeasuredChannel(model) if names_responses(model) else ChannelModel(model)  # type: ignore[arg-type]
 
 
+def short_prefix(grid: Grid, taps: int) -> str | None:
+    if taps - 1 <= grid.cp:
+        return None
+    return (
+        f"the prefix of {grid.cp} samples is shorter than the channel's delay of {taps - 1}, so frames will interfere"
+    )
+
+
 class Channel:
     """Passes one frame after another through ``model`` and adds noise. Each frame's echoes reach the next.
 
@@ -64,12 +72,10 @@ class Channel:
     def model(self, model: AnyModel) -> None:
         checked = checked_model(model)
         paths = self._draw(checked)
-        span = len(paths.pulses) - 1
-        check_size(span + 1, self.grid)
-        if span > self.grid.cp and not self._warned:
+        check_size(len(paths.pulses), self.grid)
+        if not self._warned and (message := short_prefix(self.grid, len(paths.pulses))):
             self._warned = True
-            message = f"the prefix of {self.grid.cp} samples is shorter than the channel's delay of {span}"
-            warnings.warn(f"{message}, so frames will interfere", RuntimeWarning, stacklevel=2)
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
         self._model = checked
         self._use(paths)
 

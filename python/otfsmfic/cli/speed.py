@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 import otfsmfic as otfs
+from otfsmfic.air.air_channel import AirChannel
+from otfsmfic.channel.stream import apply_frames
 from otfsmfic.files.resample import MAX_RATIO, rate_ratio, resampled
-from otfsmfic.sim.air import faded
 
 _SNR_DB, _FRAMES, _RADIO_RATE = 20, 200, 20e6
 
@@ -34,7 +35,8 @@ def _seconds_each(work: Callable[[], object], patience: float) -> float:
 def measure_speed(seconds: float = 1.5) -> Speed:
     """On default frames back to back, in EVA fading at 300 km/h."""
     profile, rng = otfs.Profile(), np.random.default_rng(1)
-    samples = faded(otfs.Transmitter().transmit(rng.bytes(_FRAMES * profile.frame_bytes)), profile, _SNR_DB)
+    frames = otfs.Transmitter().transmit(rng.bytes(_FRAMES * profile.frame_bytes)).reshape(-1, profile.frame_samples)
+    samples = apply_frames(AirChannel(profile, "eva", _SNR_DB, seed=1), frames)[0].ravel()
     receiver, pieces = otfs.Receiver(), np.array_split(samples, 16)
     ratio = 1 / rate_ratio(profile, _RADIO_RATE)
     receiving = samples.size / _seconds_each(lambda: receiver.receive(samples), 0.9 * seconds)

@@ -5,12 +5,14 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+from otfsmfic._bit_fields import pack_fields, unpack_fields
+
 MARK, HEADER_BYTES = 0xF2, 12
 MAX_REDUNDANCY = 3.0
 LEAST_SYMBOL, ALIGNMENT = 64, 8  # bytes
 _MOST_SYMBOLS, _MOST_BLOCK_BYTES = 8192, (1 << 23) - 1
 _MOST_SPARE = 20  # symbols beyond a block's own count. Two all but always decode it.
-_WIDTHS = (8, 15, 34, 23, 1, 15)  # of the mark, a Block's fields and the symbol's number
+WIDTHS = (8, 15, 34, 23, 1, 15)  # of the mark, a Block's fields and the symbol's number
 _NUMBER_BYTES = 4  # that the library puts before a symbol
 
 
@@ -36,28 +38,20 @@ class Block(NamedTuple):
     ends_file: bool
 
 
-def _header(*fields: int) -> bytes:
-    word = 0
-    for value, width in zip(fields, _WIDTHS, strict=True):
-        word = word << width | value % (1 << width)
-    return word.to_bytes(HEADER_BYTES, "big")
-
-
 def block_packets(block: Block, data: bytes, symbol_bytes: int, redundancy: float) -> Iterator[bytes]:
     """The data as it is, and then the repair symbols."""
     data = data or b"\0"  # an empty block still says where the file ends
     repairs = math.ceil(math.ceil(len(data) / symbol_bytes) * redundancy - 1e-9)
     for number, symbol in enumerate(library().Encoder.with_defaults(data, symbol_bytes).get_encoded_packets(repairs)):
-        yield _header(MARK, *block, number) + symbol[_NUMBER_BYTES:]
+        yield pack_fields((MARK, *block, number), WIDTHS) + symbol[_NUMBER_BYTES:]
 
 
 def read_packet(packet: bytes) -> tuple[Block, int, bytes] | None:
     """Its block, its number and its symbol, if it can be such a packet."""
-    word, symbol, fields = int.from_bytes(packet[:HEADER_BYTES], "big"), packet[HEADER_BYTES:], []
-    for width in reversed(_WIDTHS):
-        word, value = divmod(word, 1 << width)
-        fields.append(value)
-    number, ends_file, length, offset, file_id, mark = fields
+    (mark, file_id, offset, length, ends_file, number), symbol = (
+        unpack_fields(packet[:HEADER_BYTES], WIDTHS),
+        packet[HEADER_BYTES:],
+    )
     if mark != MARK or len(symbol) < LEAST_SYMBOL or len(symbol) % ALIGNMENT or length > block_bytes(len(symbol)):
         return None
     return Block(file_id, offset, length, bool(ends_file)), number, symbol

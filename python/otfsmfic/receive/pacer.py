@@ -1,7 +1,7 @@
 """Holds a live receiver's work to the air time."""
 
-import logging
 import math
+from collections.abc import Callable
 from time import monotonic
 
 from otfsmfic.receive.tally import Counters
@@ -44,10 +44,10 @@ class Pacer:
         self._spend()
         self._busy_since = None
 
-    def warn_once(self, counters: Counters) -> None:
+    def warn_once(self, counters: Counters, warn: Callable[[str], object]) -> None:
         if not self._warned and (counters.retries_shed or counters.frames_shed):
             self._warned = True
-            logging.getLogger("otfsmfic").warning(
+            warn(
                 "The OTFS receiver is short of time, so it is shedding retries, and whole frames if it must. "
                 "The counters retries_shed and frames_shed say how many."
             )

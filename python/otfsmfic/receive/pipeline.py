@@ -1,8 +1,9 @@
 """All stages on a pool of threads: what ``Receiver``, the receiver block and ``rx`` run."""
 
+import logging
 import math
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,7 @@ class Pipeline:
         self.piece, self._backlog = frames * profile.frame_samples, frames if self.threads > 1 else 0
         self._decoders = [FrameDecoder(self._layout, detector, iterations, refinements) for _ in range(self.threads)]
         self._pacer = Pacer(profile.sample_rate) if live else None
+        self.warn: Callable[[str], object] = logging.getLogger("otfsmfic").warning
         self._tally = Tally(self._layout)
         self.counters = self._tally.counters
         self._start_stream()
@@ -93,7 +95,7 @@ class Pipeline:
                     self._tally.add(SyncInfo(*sync), ChannelInfo(*channel), heat, DecodedFrame.from_native(*decoded))
                 )
         if self._pacer:
-            self._pacer.warn_once(self.counters)
+            self._pacer.warn_once(self.counters, self.warn)
             if not more:
                 self._pacer.rest()
         return results

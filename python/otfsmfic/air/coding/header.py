@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from otfsmfic import _native
+from otfsmfic._bit_fields import pack_fields
 
 NEWEST_AIR_FORMAT = 2
 HEADER_BYTES = 8
@@ -46,10 +47,7 @@ class Header:
     def pack(self) -> bytes:
         codes = (self.version, MODULATIONS.index(self.modulation), _RATE_NAMES.index(self.code_rate))
         fields = (*codes, self.first, self.last, self.test_pattern, self.length, self.sequence)
-        word = 0
-        for value, width in zip(fields, _WIDTHS[min(self.version, NEWEST_AIR_FORMAT)], strict=True):
-            word = word << width | value if width else word
-        body = word.to_bytes(6, "big")
+        body = pack_fields(fields, _WIDTHS[min(self.version, NEWEST_AIR_FORMAT)])
         return body + binascii.crc_hqx(body, 0xFFFF).to_bytes(2, "big")
 
     @staticmethod

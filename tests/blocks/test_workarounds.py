@@ -1,0 +1,132 @@
+"""Each work-around, with the behaviour that forces it. If GNU Radio no longer shows that, the test skips."""
+
+import gc
+import weakref
+
+import numpy as np
+import pytest
+
+import otfsmfic as otfs
+from support.flowgraphs import blocks, gr, otfsmfic, run_chain, running
+
+from gnuradio.otfsmfic._block import Block  # isort: skip
+from gnuradio.otfsmfic._workarounds import InputBuffer  # isort: skip
+
+GRID = otfs.Grid(4, 2, 1)
+
+
+def needed(condition):
+    if not condition:
+        pytest.skip(f"GNU Radio {gr.version()} does not need this work-around")
+
+
+def plain_sink():
+    return gr.basic_block("plain", [np.complex64], [])
+
+
+def outlives_its_name(make):
+    top, block = gr.top_block(), make()
+    top.connect(blocks.null_source(8), block)
+    reference = weakref.ref(block)
+    del block
+    gc.collect()
+    return reference() is not None, reference, top
+
+
+def test_a_connected_block_lives_as_long_as_its_flowgraph():
+    for make in (lambda: otfsmfic.modulator(GRID), otfsmfic.receiver):
+        lives, reference, top = outlives_its_name(make)
+        assert lives and not [name for name in vars(top) if "otfs" in name]
+        del top
+        gc.collect(), gc.collect()
+        assert reference() is None
+    needed(not outlives_its_name(plain_sink)[0])
+
+
+def buffers_left_by(run):
+    gc.collect(), gc.collect()
+    before = gr.buffer_ncurrently_allocated()
+    for _ in range(3):
+        run()
+    gc.collect(), gc.collect()
+    return gr.buffer_ncurrently_allocated() - before
+
+
+def test_finished_flowgraphs_give_their_buffers_back():
+    def ours():
+        run_chain(otfsmfic.transmitter(mode="test-pattern"), blocks.head(8, 9000), otfsmfic.receiver())
+
+    def stock():
+        hierarchy, probe = (
+            gr.hier_block2("plain", gr.io_signature(1, 1, 8), gr.io_signature(0, 0, 0)),
+            blocks.probe_rate(8),
+        )
+        hierarchy.message_port_register_hier_out("rate")
+        hierarchy.connect(hierarchy, probe), hierarchy.msg_connect(probe, "rate", hierarchy, "rate")
+        run_chain(blocks.vector_source_c([1]), hierarchy)
+
+    assert buffers_left_by(ours) <= 1
+    needed(buffers_left_by(stock) > 0)
+
+
+def sizes_in_two_runs(block):
+    top, sizes = gr.top_block(), []
+    top.connect(blocks.vector_source_c([0] * 8, True), block, blocks.null_sink(8))
+    for _ in range(2):
+        with running(top):
+            sizes.append(block.max_output_buffer(0))
+    return sizes
+
+
+def test_a_restart_keeps_the_large_buffers():
+    assert min(sizes_in_two_runs(otfsmfic.modulator(GRID))) >= 65535
+    (stock := blocks.copy(8)).set_min_output_buffer(0, 65536)
+    needed(sizes_in_two_runs(stock)[1] < 65535)
+
+
+def test_vectors_of_odd_sizes_give_no_warning(capfd):
+    profile = otfs.Profile(M=50, N=17, max_delay=7)
+    run_chain(blocks.vector_source_c([0]), otfsmfic.synchroniser(profile), blocks.null_sink(8 * 50 * 18))
+    assert "allocate_buffer" not in "".join(capfd.readouterr())
+    run_chain(blocks.vector_source_c([0]), blocks.stream_to_vector(8, 900), blocks.null_sink(8 * 900))
+    needed("allocate_buffer" in "".join(capfd.readouterr()))
+
+
+class Choosy(Block):
+    """Wants more than ever comes."""
+
+    def __init__(self):
+        super().__init__([np.complex64], [])
+        self.ahead, self.asked, self.ended = InputBuffer(self.buffers, 8, 1 << 16), [], []
+
+    def forecast(self, noutput_items, ninputs):
+        self.asked.append(noutput_items)
+        self.ended.append(self.ahead.ends_at(100))
+        return [101]
+
+
+def test_a_sink_is_asked_once_for_each_arrival_and_learns_of_the_end():
+    def run(most):
+        sink, source = Choosy(), blocks.vector_source_c([0] * 100)
+        if most:
+            sink.set_max_noutput_items(most)
+        return run_chain(source, sink.ahead.block, sink)
+
+    sink = run(None)
+    assert set(sink.asked) == {1} and sink.ended[-1]
+    needed(len(set(run(10**6).asked)) > 5)
+
+
+@pytest.mark.parametrize(
+    ("make", "rate"),
+    [
+        (lambda: otfsmfic.modulator(GRID, "qpsk"), 9 / 16),
+        (lambda: otfsmfic.demodulator(GRID), 8 / 9),
+        (lambda: otfsmfic.detector("ep", GRID, "64qam"), 6),
+        (lambda: otfsmfic.pilot_inserter(otfs.EmbeddedPilot(otfs.Grid())), 64 / 43),
+        (lambda: otfsmfic.shaper(), otfs.Profile().frame_samples),
+        (lambda: otfsmfic.synchroniser(), 1 / otfs.Profile().frame_samples),
+    ],
+)
+def test_blocks_declare_their_rates(make, rate):
+    assert make().relative_rate() == pytest.approx(rate)
