@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Shared by the modem's benchmarks: recordings, receiving flowgraphs, and the peer."""
 
 from _common import np, otfs

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Shared by the benchmarks. Import it first: it holds BLAS to one thread."""
 
 import os

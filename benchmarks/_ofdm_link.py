@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A coded OFDM link of the 5G kind, as the baseline to beat. Do not weaken it.
 
 It has 40 carriers 30 kHz apart, a prefix of 3.1 us, pilots on an eighth of the cells, a Wiener estimate over the

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The SNR for 1% frame errors in EVA at 4 GHz: our modem, a coded OFDM link and the outage limit.
 
 SNR is the mean power over the noise in 0.96 MHz, so equal SNR is equal power. Each frame has its own draw of Rayleigh

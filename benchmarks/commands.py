@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """``tx`` and ``rx`` at radios' sample rates, and a file received live from a second process."""
 
 from _common import announce, heading, np, row

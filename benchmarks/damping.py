@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Bit errors of the damped baselines at each damping, on the same frames."""
 
 from _common import announce, heading, np, otfs, row

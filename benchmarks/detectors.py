@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Every detector: BER against time for a frame, and how that time grows with the grid and the delay spread."""
 
 from _common import announce, heading, letter_frames, otfs, row, seconds_each

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """ep-mfic against one SciPy sparse LMMSE solve and against real time, on one core."""
 
 from _common import announce, heading, letter_frames, np, otfs, row, seconds_each

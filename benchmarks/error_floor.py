@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """ep-mfic's symbol errors as the noise vanishes, on sparse channels with deep nulls."""
 
 from _common import announce, heading, np, otfs, row

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The frames that decode in crowded air and behind cheap front ends, in GNU Radio's EVA fading at 300 km/h."""
 
 from _common import announce, heading, np, otfs, row

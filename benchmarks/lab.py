@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What the BER lab adds to ep-mfic's own time, and what a second worker gains."""
 
 from _common import announce, heading, otfs, row

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The simulated link's flowgraph against the detector's own time, and against real time."""
 
 from _common import announce, heading, letter_frames, np, otfs, row, seconds_each

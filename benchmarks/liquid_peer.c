@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The peer: liquid-dsp's OFDM packet receiver on one core, with 64 carriers, uncoded 16QAM and no fading.
 // Prints the samples that it takes in a second of processor time.
 #include <complex.h>

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The receiving flowgraph behind a paced source: its lag, what it sheds, its latency, its stop and its memory."""
 
 from _common import announce, heading, np, otfs, row

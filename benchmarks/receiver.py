@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The receiving flowgraph against liquid-dsp's OFDM receiver and against real time."""
 
 from _common import announce, heading, np, row

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The SNR for 1% frame errors in GNU Radio's EVA fading, against the same receiver given the truth.
 
 The real receiver gets every impairment. The other gets the same fading with frames cut, and taps fitted,

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """uamp-mfic against the same algorithm in plain NumPy with a full SVD, on one core."""
 
 from _common import announce, heading, letter_frames, np, otfs, row

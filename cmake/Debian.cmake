@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 # cmake -B build -DCMAKE_INSTALL_PREFIX=/usr && cmake --build build --target package
 math(EXPR next_minor "${Python_VERSION_MINOR} + 1")
 set(depends "python3 (>= 3.${Python_VERSION_MINOR})" "python3 (<< 3.${next_minor})" "gnuradio (>= 3.10)"

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 # Finds the interpreter, pybind11, and the folder under the prefix where packages go.
 
 function(python_says code result)

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A detector of your own. Name it as my_detector.py:SparseLmmse in the lab, in rx or in a block."""
 
 import numpy as np

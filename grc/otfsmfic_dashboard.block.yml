@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: otfsmfic_dashboard
 label: OTFS Dashboard
 category: '[OTFS]/Display'

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: otfsmfic_decoder
 label: OTFS Decoder
 category: '[OTFS]/Modem Stages'

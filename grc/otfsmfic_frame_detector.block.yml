@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: otfsmfic_frame_detector
 label: OTFS Frame Detector
 category: '[OTFS]/Modem Stages'

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: otfsmfic_pilot_inserter
 label: OTFS Pilot Inserter
 category: '[OTFS]/Link'

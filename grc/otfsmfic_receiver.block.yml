@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: otfsmfic_receiver
 label: OTFS Receiver
 category: '[OTFS]/Modem'

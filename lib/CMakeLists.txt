@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 # One extension module for each instruction set. They share the bindings, which are compiled once.
 # Separate modules keep the linker from mixing an AVX copy of an inline function into the baseline.
 option(OTFSMFIC_WERROR "Treat compiler warnings as errors" OFF)

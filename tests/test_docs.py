@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Runs the manual's examples. A block marked bash needs a radio, a cluster or an install, and is not run."""
 
 import os

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The layout's rules, and the promise that what was public stays."""
 
 import argparse

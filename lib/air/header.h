@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Reads the frame header, and the CRCs. docs/air-format.md gives the layout.
 #pragma once
 

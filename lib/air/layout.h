@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Where everything sits in a frame, and the known signals. Python makes the tables: see air/layout.py.
 #pragma once
 

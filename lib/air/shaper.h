@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Turns a delay-Doppler frame into samples that start and end in silence, with the preamble.
 #pragma once
 

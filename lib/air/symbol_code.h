@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Bytes to the label bits of a run of symbols and back: code blocks, interleaver and scrambler.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The codes and the layout are read from the attributes of their Python classes.
 #include "air/shaper.h"
 #include "alphabet.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Shared by the bindings, which check shapes, release the GIL and call a kernel.
 #pragma once
 

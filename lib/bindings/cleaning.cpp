@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The cleaner's kernels on their own, for their twins.
 #include "kernels/blanker.h"
 #include "kernels/envelope.h"

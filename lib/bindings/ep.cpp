@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/ep_schedule.h"
 
 #include <pybind11/stl.h>

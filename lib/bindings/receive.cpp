@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Each stage is for one thread at a time. Results are tuples in the order of the Python classes' fields.
 #include "receive/pipeline.h"
 #include "tables.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Copies of NumPy arrays and back, with their shapes checked.
 #pragma once
 

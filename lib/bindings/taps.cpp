@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernels/doppler_map.h"
 #include "kernels/samples.h"
 #include "paths.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Storage that the kernels and the stages share. It has no vector types, so the bindings may include it.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Steps on the Gaussian posterior of time samples s, with one slot in each lane, for
 //   y[t] = sum_l h[l][t] s[t-l] + noise,  l = 0..L.
 // They work on rows of L+2 values, which follow each other in memory, one for each t:

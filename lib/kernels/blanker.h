@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Zeroes impulses and short bursts.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The posterior of constellation points seen in Gaussian noise, one symbol in each lane.
 #pragma once
 

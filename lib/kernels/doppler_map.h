@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // A picture of a channel's power by delay and Doppler.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Message passing on the edges of `y = H x + noise`: section III of the letter.
 #pragma once
 

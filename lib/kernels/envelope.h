@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Fits the envelope of a narrowband signal near frequency 0, among wideband ones that must stay.
 //
 // The envelope is smooth, except where a sender switches on or off. So it is cut at its steps, and each piece is a

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Expectation propagation on the banded time-domain channel. docs/detectors.md has the maths.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 #include "ep_schedule.h"
 
 #include <algorithm>

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // How `ep-mfic`, `ep` and `lmmse` set each sweep, and when they stop.
 #pragma once
 

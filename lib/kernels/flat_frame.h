@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Between a frame as flat arrays, with the index `m + n*M`, and as the sweeper takes it.
 #pragma once
 

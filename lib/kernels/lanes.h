@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // A frame with one slot in each lane, so that a step on one delay row serves all slots at once.
 #pragma once
 

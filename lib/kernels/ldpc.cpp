@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The decoder keeps each bit's P(0)/P(1) and each check's tanh(llr/2), so it needs no exponential or logarithm.
 #include "ldpc.h"
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // One block of a quasi-cyclic LDPC code with the structure of 3GPP TS 38.212.
 #pragma once
 

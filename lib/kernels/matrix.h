@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Small real matrices. A complex one is kept as its real rows followed by its imaginary rows.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Detects frames whose channels are given as paths, from the taps to the bits in one go.
 #pragma once
 

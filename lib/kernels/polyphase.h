@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Mixes a run of samples down, and filters it at every `step`th one.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The linear half of expectation propagation: the Gaussian posterior of a frame's time samples.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Thaj and Viterbo's iterative rake, in delay and time. docs/detectors.md has the maths.
 #pragma once
 

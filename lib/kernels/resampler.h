@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Changes the rate of a stream by up/down, with no delay.
 #pragma once
 

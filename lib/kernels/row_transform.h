@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The unitary N-point DFT of one delay row, whose N values lie across the lanes of a few vectors.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Sums over, and noise for, runs of samples.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Vectors as wide as the instruction set being compiled for. The bindings must not include this.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // A power spectrum by Welch's method, and the narrow peaks in it.
 #pragma once
 

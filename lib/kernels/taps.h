@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Time-variant taps from a few coefficients.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Swaps the vectors and the lanes of a square of kLanes vectors.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // From a rough sighting to a frame at one sample a symbol, with timing, carrier and DC put right.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Removes the constant that a sender's mixer adds to its symbols.
 //
 // That constant fades as the signal does: it is heard times the sum of the taps. So the channel estimate leaves

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The estimator's model of the taps, and its two ways of fitting that to a frame.
 #pragma once
 

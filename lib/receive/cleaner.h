@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Takes interference out of a run of samples: impulses are blanked, and narrowband signals are subtracted.
 //
 // Nothing carries over from one run to the next, so it adds no delay, and a lone burst is cleaned as well as any.

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Decodes a frame's payload. While it fails and is still gaining, the decoder's LLRs go back through the estimator
 // and the detector.
 #pragma once

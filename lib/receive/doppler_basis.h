@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Bases for a tap's course through a frame. Python makes the tables: see receive/doppler_basis.py.
 #pragma once
 

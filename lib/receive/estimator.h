@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Channel and noise estimation.
 //
 // Each slot's pilot gives one noisy look at the taps. The estimate is their Wiener smoothing under a

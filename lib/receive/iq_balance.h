@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Removes the mirror image that a receiver's unequal I and Q paths add: y = x + image * conj(x).
 //
 // The signal is circular, so mean(y*y) measures the image. One frame gives it to about -36 dB, and the mean over

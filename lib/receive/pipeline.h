@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The whole receiver. The calling thread synchronises. After that, frames are independent: any thread takes the
 // oldest one waiting, and the results come back in order.
 #pragma once

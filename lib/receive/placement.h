@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Where a frame's pilot puts its taps, and what it tells of the carrier offset.
 #pragma once
 

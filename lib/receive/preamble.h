@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Finds preambles: an up-chirp and then a down-chirp.
 //
 // A carrier offset moves the two correlation peaks in opposite directions but hardly lowers them. So one pass

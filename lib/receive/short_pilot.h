@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The first estimate of the channel in air format 2, whose pilot is shorter than the taps and has no guard.
 //
 // The samples around each pilot hold its echoes, the echoes of unknown data, and noise. The covariance of all three

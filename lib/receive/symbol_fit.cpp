@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Preconditioned conjugate gradients on the normal equations, starting from the last answer.
 #include "channel_fit.h"
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Subtracts narrowband signals from a run of samples: tones, keyed or steady, and narrow FM.
 //
 // Each peak of the spectrum gets a fitted envelope. The fits are repeated in turn, each with less of the others in

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """OTFS on NumPy arrays. The names exported here are the public API; every submodule is private."""
 
 from otfsmfic._version import __version__

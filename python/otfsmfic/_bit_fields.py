@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Unsigned fields of given widths in bits, the first in the highest."""
 
 from collections.abc import Sequence

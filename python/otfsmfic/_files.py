@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Writing files whole or not at all, and errors that name the file."""
 
 import os

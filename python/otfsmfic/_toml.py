@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Reads the TOML files that users write: profiles and experiments."""
 
 import codecs

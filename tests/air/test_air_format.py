@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A transmitter written from docs/air-format.md alone, with py3gpp's LDPC, and a stored recording."""
 
 import binascii

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The detector behind channels other than our own block, and our block in front of the modem."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Bursts, their times, and the transmitter's byte input."""
 
 import numpy as np

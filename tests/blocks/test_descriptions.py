@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Every parameter and callback in grc/ reaches the argument that it names."""
 
 import inspect

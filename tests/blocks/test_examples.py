@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Compiles every example with Companion's compiler, and runs them: the Soapy ones on the mock radio."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A slip in a flowgraph is named, in the log and for the dashboard."""
 
 import gc

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Each setter changes what its block does, even while it runs."""
 
 import time

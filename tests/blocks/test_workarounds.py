@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Each work-around, with the behaviour that forces it. If GNU Radio no longer shows that, the test skips."""
 
 import gc

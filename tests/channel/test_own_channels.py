@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A user's delay profile, and measured impulse responses."""
 
 import numpy as np

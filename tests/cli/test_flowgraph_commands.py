@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The commands that need GNU Radio. Radios are stand-ins: no device is opened or searched for."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """tx and rx through the real gr-soapy and gr-iio, on mocks. No device is opened or searched for."""
 
 import json

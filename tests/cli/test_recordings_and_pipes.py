@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Tuning, names, quiet pipes, and what rx and tx say when something is amiss."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The three kinds of frame, against dense matrices built from the definition of each."""
 
 from pathlib import Path

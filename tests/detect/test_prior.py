@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Priors on the bits, as a Turbo receiver gives them."""
 
 import numpy as np

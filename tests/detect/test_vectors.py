@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Bit errors on the frames with known answers, against the reference's at 12, 16 and 20 dB."""
 
 from pathlib import Path

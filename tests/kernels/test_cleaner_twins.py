@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The cleaner's parts against their NumPy twins."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Seeded fuzzing of the kernels, meant for the sanitizers. OTFSMFIC_FUZZ multiplies the number of cases."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Each kernel against its NumPy twin, on every instruction set that the machine has."""
 
 import numpy as np

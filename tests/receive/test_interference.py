@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Crowded air and cheap front ends, in EVA at 300 km/h. benchmarks/interference.py runs many more frames."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Shedding. Time is a clock of the test's own, which moves by a set cost for each frame."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The profiles of air format 2. benchmarks/coded_ofdm.py measures their thresholds."""
 
 import numpy as np

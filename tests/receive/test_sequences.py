@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Counts when senders take turns or start again, and frames at a stream's ends."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The pool of threads. scripts/check-sanitizers runs these under ThreadSanitizer."""
 
 import gc

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Against a real Dask scheduler and workers, on loopback."""
 
 import subprocess

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What researchers set beside OTFS: other frames, a pilot, OFDM, their own channels, and each other's results."""
 
 import json

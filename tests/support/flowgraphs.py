@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Importing this skips the test module if GNU Radio is missing."""
 
 from contextlib import contextmanager

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Random frames, and the letter's matrices written out in full."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What else is on the air, and what cheap radios add. Levels are in dB over the transmitter's, at 1.92 MS/s."""
 
 import numpy as np

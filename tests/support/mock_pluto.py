@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A Pluto for the real gr-iio and libiio: the server's side of libiio's text protocol, on loopback."""
 
 import socketserver

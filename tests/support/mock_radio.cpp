@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // A SoapySDR module that behaves as the drivers' sources say, and opens nothing. It paces, queues, overflows and
 // refuses settings. In the folder $MOCK_RADIO it reads heard.cf32, and writes air.cf32 and settings.
 #include <SoapySDR/Device.hpp>

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Radios for the real gr-soapy, in processes that can load no driver but mock_radio.cpp."""
 
 import os

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """OTFS blocks for GNU Radio. The names exported here are the public API; every submodule is private."""
 
 from gnuradio.otfsmfic._ber_meter import ber_meter

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Blocks whose frames may be larger than GNU Radio's buffers."""
 
 import time

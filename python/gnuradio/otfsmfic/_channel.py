@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The simulated channel, for the link's frames or the modem's."""
 
 import dataclasses

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The tag that tells the detector a frame's channel."""
 
 from contextlib import suppress

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Radios and ZeroMQ sockets as plain streams of samples, for the ``tx`` and ``rx`` commands."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The transmitter's first stage, for PDUs and for a tagged stream of bytes."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Blocks that cut a stream into frames of one length."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Tells the detector about a channel that some other block, or a file, has applied."""
 
 from typing import Any

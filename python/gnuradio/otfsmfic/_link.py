@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Between the delay-Doppler grid and time."""
 
 from typing import Any

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The first block of a link, which takes bits or symbols."""
 
 import time

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Between Python values and PMTs, and the keys of our tags."""
 
 from collections.abc import Callable, Container, Mapping

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What a block has to tell its user. It goes to GNU Radio's log, the ``otfsmfic`` logger and every dashboard."""
 
 import logging

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Finds the Qt binding that the flowgraph uses: PyQt5 in GNU Radio 3.10, and PyQt6 in later releases."""
 
 import sys

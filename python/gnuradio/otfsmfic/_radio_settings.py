@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What is asked of a radio, and the checks that it has taken each setting.
 
 Drivers seldom refuse one: gr-soapy and gr-iio log it and keep the old value, and UHD clips it. Nothing is sent

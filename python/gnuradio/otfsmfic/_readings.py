@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What the dashboard's table says: the figures under readable names, counted from the last reset."""
 
 import math

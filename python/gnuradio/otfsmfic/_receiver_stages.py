@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The receiver's stages. Each passes one vector for every frame, with its figures in a tag."""
 
 import time

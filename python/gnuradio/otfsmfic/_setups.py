@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """How frames were made, so that a block can say where its own settings differ.
 
 It travels as the ``srcid`` of each frame's tag: a symbol that spells, in JSON, each setting and the block that set it.

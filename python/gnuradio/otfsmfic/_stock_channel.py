@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A hard radio path made only of GNU Radio's own blocks, for the demo."""
 
 import math

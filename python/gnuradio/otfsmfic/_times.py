@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The times that radios put in tags: whole seconds and a fraction."""
 
 import math

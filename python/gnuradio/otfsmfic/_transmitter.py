@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The modem's transmitter, and its second stage."""
 
 from functools import partial

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What GNU Radio 3.10 forces on Python blocks. tests/blocks/test_workarounds.py shows the need for each."""
 
 import inspect

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Loads the C++ kernels for the best instruction set, or for the one in ``OTFSMFIC_ISA``."""
 
 import importlib

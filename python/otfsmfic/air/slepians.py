@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Slepian sequences over the slots: what a channel of limited Doppler can do to the pilot, and what it cannot."""
 
 import numpy as np

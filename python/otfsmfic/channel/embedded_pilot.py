@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The classic pilot of OTFS: one strong symbol, with zeros round it in delay and across all Doppler bins."""
 
 import math

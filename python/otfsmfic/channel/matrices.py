@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Between taps and the channel matrices that papers and MATLAB code use."""
 
 from typing import Any

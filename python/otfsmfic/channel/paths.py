@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A channel as a list of paths: equation (2) of the letter."""
 
 from collections.abc import Callable

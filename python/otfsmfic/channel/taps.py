@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Taps, ``(L+1, received_size)``: the one form of a channel that detectors see."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Smooths one noisy look a slot at each tap, with nothing given about the Doppler spread or the noise.
 
 A tap is a sum of tones half a Doppler bin apart, with Gaussian amplitudes, within a band that all taps share. The

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The entry point, and the one place where errors become exit codes."""
 
 import argparse

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Where ``rx`` gets its samples, at what rate, and how far off centre the signal is in them."""
 
 import argparse

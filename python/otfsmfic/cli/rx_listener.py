@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """One receiver on ``rx``'s input, or one for each built-in waveform until a header tells which it holds."""
 
 import argparse

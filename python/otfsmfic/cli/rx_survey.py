@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What is in a stream's spectrum, for when nothing decodes."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """How fast this computer receives, for ``doctor``."""
 
 import statistics

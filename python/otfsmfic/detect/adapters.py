@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Engines that restate a frame as one that another engine can take."""
 
 from collections.abc import Callable

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Many frames in one native call, for a flowgraph, where each return to Python waits for the GIL."""
 
 from collections.abc import Sequence

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """``ep-mfic``, ``ep`` and ``lmmse``: expectation propagation in the time domain.
 
 This is the project's extension of the letter's feedback structure. docs/detectors.md has the maths.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Notices frames that do not fit the channel and the constellation that a detector was given."""
 
 import math

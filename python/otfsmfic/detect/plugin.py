@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Users' own detectors, named as ``module:Class`` or ``file.py:Class``."""
 
 import hashlib

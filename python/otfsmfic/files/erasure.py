@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A file as blocks of RaptorQ symbols (RFC 6330), one to a packet. docs/air-format.md gives the layout."""
 
 import math

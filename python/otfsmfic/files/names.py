@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What a recording's name says: by its ending, and by the patterns that SDR programs write."""
 
 import re

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Reading from a pipe, which may go quiet at any moment."""
 
 import io

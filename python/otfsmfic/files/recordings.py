@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Opens a recording by its name, for reading or for writing."""
 
 import lzma

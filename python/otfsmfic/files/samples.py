@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """How one complex sample is stored."""
 
 from collections.abc import Iterator

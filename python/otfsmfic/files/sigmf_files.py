@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """SigMF recordings. The ``sigmf`` package handles the metadata; the samples are streamed like any others."""
 
 import io

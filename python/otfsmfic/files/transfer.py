@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A file as packets that each say where their bytes belong. docs/air-format.md gives the layout."""
 
 import bisect

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Two-channel WAV. The standard library reads neither floats nor the headers that a killed recorder leaves."""
 
 import struct

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Decodes a frame's payload, with rounds of feedback if it fails: see lib/receive/decoder.h."""
 
 from typing import Any, NamedTuple

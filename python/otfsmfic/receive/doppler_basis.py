@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Bases for a tap's course through a frame: Slepian sequences on the slots, and their interpolation."""
 
 from functools import lru_cache

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Channel and noise estimation: see lib/receive/estimator.h."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Detects a frame's header, and then its payload with whatever the header says: see lib/receive/frame_detector.h."""
 
 import math

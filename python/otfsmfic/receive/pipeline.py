@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """All stages on a pool of threads: what ``Receiver``, the receiver block and ``rx`` run."""
 
 import logging

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Tells frames that were lost from senders that take turns or start again."""
 
 from dataclasses import dataclass

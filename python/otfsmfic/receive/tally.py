@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What the receiver reports: each frame's figures, the packets, and the running counts."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Simulates one batch of frames. A batch's frames follow from the seed and its number alone."""
 
 import math

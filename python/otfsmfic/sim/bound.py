@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The matched-filter bound: the BER if every other symbol were known."""
 
 import math

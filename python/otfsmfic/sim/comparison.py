@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Which result files belong on one curve, and what tells the others apart."""
 
 from pathlib import Path

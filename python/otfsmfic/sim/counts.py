@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What a batch of frames adds to a point, and the interval that follows from it."""
 
 from dataclasses import dataclass

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Where batches run: in this process, in local processes, or on a Dask cluster."""
 
 import multiprocessing

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What to measure. These settings alone decide the counts."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The three plots of the letter's Figure 3."""
 
 from collections.abc import Callable

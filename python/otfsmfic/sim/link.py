@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """An experiment's frames and channel, with what it leaves open filled in."""
 
 import warnings

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Uncoded CP-OFDM with a known channel, on M carriers: the curve that OTFS papers compare with."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """BER curves, sized for one column of a paper."""
 
 import io

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Results as CSV: written plainly, and read even after a spreadsheet has saved them."""
 
 import csv

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Uncoded frames at one sample a symbol: OTFS with a known or an estimated channel, and OFDM beside it."""
 
 import math

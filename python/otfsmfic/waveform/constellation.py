@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Constellations with unit mean energy, and the map between bits and points."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The shape of an OTFS frame."""
 
 from dataclasses import dataclass, field

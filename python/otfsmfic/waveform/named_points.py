@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The constellations that have names. Point ``i`` carries the label ``i``."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Tells constellations apart, whether they were given or only seen in a stream of symbols."""
 
 from dataclasses import dataclass

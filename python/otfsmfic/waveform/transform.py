@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Between the delay-Doppler grid and time: equations (1) and (4) of the letter."""
 
 import numpy as np

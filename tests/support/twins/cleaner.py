@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The cleaner's kernels, the IQ balance and the carrier leak."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The frame detector and a round of decoder feedback, on the array API's detectors."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The channel estimate, with each basis written out at every sample."""
 
 from dataclasses import dataclass, replace

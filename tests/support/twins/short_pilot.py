@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Air format 2's first estimate of the channel, and its placing of a frame."""
 
 import numpy as np

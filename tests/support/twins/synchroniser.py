@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The preamble search and the alignment, on a whole recording. Frames must lie apart, and off its ends."""
 
 import numpy as np

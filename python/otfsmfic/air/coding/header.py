@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The frame header: 48 bits and a CRC-16. docs/air-format.md gives the layout, and lib/air/header.h reads it."""
 
 import binascii

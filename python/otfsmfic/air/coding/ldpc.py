@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The 5G NR LDPC code for one code block: 3GPP TS 38.212, sections 5.2.2, 5.3.2 and 5.4.2."""
 
 from functools import cache

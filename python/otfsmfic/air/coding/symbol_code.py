@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """How bytes fill a run of symbols. lib/air/symbol_code.h has the interleaver and the scrambler."""
 
 from fractions import Fraction

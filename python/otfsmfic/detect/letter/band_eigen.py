@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Eigenvectors of a cyclically banded Hermitian matrix in O(n^2), where a dense solver takes O(n^3)."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Runs a schedule under the letter's output and stopping rules."""
 
 from dataclasses import replace

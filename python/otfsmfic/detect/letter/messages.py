@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """One detector's messages on a factor graph, and the sweep that renews them."""
 
 from dataclasses import dataclass, replace

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The matrices that the message-passing detectors run on, laid out for the edge kernels."""
 
 import hashlib

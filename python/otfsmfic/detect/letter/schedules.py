@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The letter's three ways to order the sweeps. Each yields the belief after every iteration."""
 
 from collections.abc import Callable, Iterator
