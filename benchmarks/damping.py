@@ -3,7 +3,7 @@
 
 from _common import announce, heading, np, otfs, row
 
-DAMPINGS = (0.125, 0.25, 0.4, 0.45, 0.5, 0.55, 0.7, 1.0)
+DAMPINGS = (0.125, 0.25, 0.3, 0.4, 0.45, 0.5, 0.55, 0.7, 1.0)
 FRAMES = 40
 CASES = [(name, "16qam", "letter", snr_db) for snr_db in (12, 16, 20) for name in ("amp", "gmp")]
 CASES += [

@@ -6,7 +6,7 @@ from _common import announce, heading, letter_frames, otfs, row, seconds_each
 import subprocess
 import sys
 
-FAST = ("ep-mfic", "ep", "lmmse")
+FAST = ("ep-mfic", "ep", "lmmse", "mrc")
 
 
 def milliseconds(name: str, grid: otfs.Grid, paths: int = 10) -> float:

@@ -118,7 +118,7 @@ parameters:
   dtype: string
   default: ''
   options: ['', default, robust, fast, mobile-1, mobile-2, mobile-3, mobile-4]
-  option_labels: [from the burst tags or none, default, robust, fast, mobile-1, mobile-2, mobile-3, mobile-4]
+  option_labels: [automatic, default, robust, fast, mobile-1, mobile-2, mobile-3, mobile-4]
   hide: ${ 'none' if profile else 'part' }
 - id: prefix
   label: Prefix kind
@@ -128,7 +128,7 @@ parameters:
   option_labels: [one a frame, one a slot (CP-OTFS), zeros (ZP-OTFS)]
   hide: ${ 'all' if grid else 'part' if prefix == 'frame' else 'none' }
 - id: grid
-  label: Grid variable
+  label: Grid
   dtype: raw
   default: None
   hide: ${ 'none' if grid else 'part' }

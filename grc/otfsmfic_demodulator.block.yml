@@ -28,7 +28,7 @@ parameters:
   option_labels: [one a frame, one a slot (CP-OTFS), zeros (ZP-OTFS)]
   hide: ${ 'all' if grid else 'part' if prefix == 'frame' else 'none' }
 - id: grid
-  label: Grid variable
+  label: Grid
   dtype: raw
   default: None
   hide: ${ 'none' if grid else 'part' }

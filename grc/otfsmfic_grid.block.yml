@@ -37,7 +37,7 @@ templates:
   var_make: self.${id} = ${id} = otfs.Grid(${M}, ${N}, ${cp}, prefix='${prefix}')
 
 documentation: |
-  The shape of a frame, set once. Enter this block's ID under 'Grid variable' in the other OTFS blocks. It
+  The shape of a frame, set once. Enter this block's ID under 'Grid' in the other OTFS blocks. It
   cannot change while running.
 
   The prefix must cover the channel's delay, and a slot of M samples must be short against its Doppler.

@@ -40,7 +40,7 @@ parameters:
   option_labels: [one a frame, one a slot (CP-OTFS), zeros (ZP-OTFS)]
   hide: ${ 'all' if grid else 'part' if prefix == 'frame' else 'none' }
 - id: grid
-  label: Grid variable
+  label: Grid
   dtype: raw
   default: None
   hide: ${ 'none' if grid else 'part' }
@@ -74,7 +74,7 @@ templates:
 
 documentation: |
   Turns M*N symbols into a frame of samples, and tags its first sample with otfs_frame. Name an OTFS Grid
-  under 'Grid variable' to share its shape with the other blocks.
+  under 'Grid' to share its shape with the other blocks.
 
   The input is bits (one a byte), or complex symbols of unit mean energy. Constellation may be a string
   variable or a chooser. For a list of points or a Constellation Object, choose custom: point i carries

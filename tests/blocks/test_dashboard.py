@@ -34,7 +34,7 @@ top.run()
 show_when(lambda: widget.values["errors"].text() == "300")
 widget.reset_button.click()
 show_when(lambda: not widget.values["ber"].isEnabled())
-assert not widget.grab().isNull()
+assert not widget.grab().isNull() and widget.title() == "<b>&&"
 """
 
 

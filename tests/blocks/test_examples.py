@@ -29,7 +29,7 @@ SETTINGS = {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "QT_QPA_PLATFORM": "offscreen"
 QT_DRIVER = """
 import importlib, sys, time
 from PyQt5 import Qt
-name, key = sys.argv[1:]
+name, key, *wants_sight = sys.argv[1:]
 application = Qt.QApplication([])
 window = getattr(importlib.import_module(name), name)()
 window.start(), window.show()
@@ -38,9 +38,13 @@ while key not in shown or shown[key].text() == "-":
     application.processEvents(), time.sleep(0.02)
 if hasattr(window, "set_speed"):
     window.set_speed(100), window.set_snr(30)
-widget = window.dashboard.widget
+widget, deadline = window.dashboard.widget, time.monotonic() + 20
+while wants_sight and widget.visibleRegion().boundingRect().height() < widget.height():
+    application.processEvents(), time.sleep(0.02)
+    if time.monotonic() > deadline:
+        window.stop(), window.wait(), sys.exit("the dashboard is out of sight")
 assert not window.grab().isNull()
-print(widget.visibleRegion().boundingRect().height() == widget.height(), shown[key].text())
+print(shown[key].text())
 window.stop(), window.wait()
 """
 
@@ -128,8 +132,7 @@ def test_the_headless_examples(built):
 )
 def test_the_qt_examples(name, key, built):
     otfs.Transmitter("mobile-2").test_pattern(10).tofile(built / "recording.cf32")
-    in_sight, ber = run(built, "-c", QT_DRIVER, name, key).split()[-2:]
-    assert in_sight == "True" and float(ber) < 0.01
+    assert float(run(built, "-c", QT_DRIVER, name, key, "in sight").split()[-1]) < 0.01
 
 
 def test_the_first_releases_flowgraphs_still_run(tmp_path):

@@ -167,3 +167,13 @@ def test_a_short_prefix_is_named(rng, caplog):
     otfsmfic.known_channel(grid, [1, 0, 1], 0, early=3)
     for block, delay in (("Channel", 9), ("Known Channel", 5)):
         assert f"OTFS {block}: the prefix of 4 samples is shorter than the channel's delay of {delay}" in caplog.text
+
+
+def test_a_link_that_drops_every_frame_still_ends(rng, caplog):
+    top, meter, head = gr.top_block(), otfsmfic.ber_meter(), blocks.head(1, 20 << 20)
+    grid = otfs.Grid(64, 64)
+    back = otfsmfic.demodulator(otfs.Grid(64, 128)), otfsmfic.detector("ep-mfic", grid)
+    top.connect(random_bits(rng, 999, repeat=True), head, otfsmfic.modulator(grid, "256qam"), *back, (meter, 1))
+    top.connect(head, meter)
+    top.run()
+    assert meter.bits == 0 < meter.skipped and back[0].dropped == 639 and "Minoutbuf" not in caplog.text

@@ -133,3 +133,12 @@ def test_a_replay_of_tagged_frames_stays_in_step(rng):
 def test_a_modulator_of_symbols_has_no_constellation_to_change():
     with pytest.raises(ValueError, match="taking bits and taking symbols"):
         otfsmfic.modulator(GRID).set_constellation("qpsk")
+
+
+@pytest.mark.parametrize("options", [{"hold": 2}, {"cyclic_phase": True}])
+def test_the_channels_options_are_those_of_the_arrays(options, rng):
+    frames = gaussian(rng, 3, GRID.frame_length)
+    block = otfsmfic.channel(GRID, MODEL, seed=1, **options)
+    heard = run_chain(blocks.vector_source_c(frames.ravel()), block, blocks.vector_sink_c()).data()
+    expected, usual = (list(map(otfs.Channel(GRID, MODEL, seed=1, **each).apply, frames)) for each in (options, {}))
+    assert np.array_equal(heard, np.ravel(expected)) and not np.array_equal(heard, np.ravel(usual))

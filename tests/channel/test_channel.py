@@ -107,3 +107,10 @@ def test_the_map_peaks_at_the_path():
 def test_bad_input_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_models_settings_scale_its_delays_and_dopplers():
+    grid = otfs.Grid()
+    usual, changed = (otfs.ChannelModel("tdl-a", 300, *radio).draw(grid, 1) for radio in ((), (20e9, 30e3, 100)))
+    assert_allclose(changed.delays, usual.delays * 2 / 3)
+    assert_allclose(changed.dopplers, usual.dopplers * 5 / 2)

@@ -53,6 +53,7 @@ def test_delays_at_another_spacing():
     taps = otfs.MeasuredChannel(fine[:, None], tap_ns=10).paths(GRID).taps(GRID)
     assert_allclose(abs(taps[:, 0]).round(2).nonzero()[0], [3, 6])  # 6.25 us is 3 samples
     assert_allclose(taps[[3, 6], 0], [0.6, 0.8], atol=1e-9)
+    assert otfs.MeasuredChannel(fine, tap_ns=10, spacing_hz=30e3).paths(GRID).delays[-1] == pytest.approx(6)
 
 
 @pytest.mark.parametrize(

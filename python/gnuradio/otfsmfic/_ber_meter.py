@@ -3,6 +3,7 @@
 
 import math
 import threading
+import time
 
 import numpy as np
 import pmt
@@ -14,6 +15,7 @@ from gnuradio.otfsmfic._workarounds import InputBuffer
 from otfsmfic._checks import integer
 
 _REFERENCE_BUFFER = 1 << 24  # bits: more than the largest frame
+_PATIENCE_SECONDS = 1.5
 
 
 class comparison(Block):
@@ -26,7 +28,7 @@ class comparison(Block):
         self._title, self._window, self._port = title, window, Port(self, "ber")
         self._lock = threading.Lock()
         self._position = self._surplus = 0  # in the sent bits; and detected bits that have none to match
-        self._last_first_bit = -1
+        self._last_first_bit, self._heard_at = -1, 0.0
         self.reset()
 
     def reset(self) -> None:
@@ -38,12 +40,26 @@ class comparison(Block):
         return self.errors / self.bits if self.bits else math.nan
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1, 1]
+        return [1, 0 if self._is_in_the_way() else 1]
+
+    def _is_in_the_way(self) -> bool:
+        """If every frame is dropped, the sent bits would fill our buffer, and hold up the source for good."""
+        if time.monotonic() < self._heard_at + _PATIENCE_SECONDS:
+            return False
+        return self.ahead.block.nitems_written(0) - self.gateway.nitems_read(0) > 0.9 * _REFERENCE_BUFFER
+
+    def start(self) -> bool:
+        self._heard_at = time.monotonic()
+        return super().start()
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         (sent, detected), gateway = input_items, self.gateway
         with self._lock:
             count, missing = self._in_step(min(len(sent), len(detected), self._window - self.bits % self._window))
+            if len(detected):
+                self._heard_at = time.monotonic()
+            else:
+                missing = _REFERENCE_BUFFER // 8
             if missing > 0:
                 self.skipped += min(missing, len(sent))
                 gateway.consume(0, min(missing, len(sent)))

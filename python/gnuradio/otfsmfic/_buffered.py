@@ -18,7 +18,7 @@ Tag = tuple[Any, ...]  # the item, the key, the value, and perhaps the srcid
 class BufferedBlock(Block):
     """Holds what does not fit the outputs yet, and takes no input until that has gone.
 
-    It asks for one input item at most, so no buffer needs tuning and nothing is left behind at the end.
+    It asks for one input item at most, so a frame need not fit in a buffer, and nothing is left behind at the end.
     """
 
     def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any], optional_outputs: int = 0) -> None:

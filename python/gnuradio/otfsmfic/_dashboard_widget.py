@@ -25,7 +25,7 @@ _STALE_SECONDS = 2.0
 _RANGE_DB = 30
 _MOST_ROWS, _ROWS_PER_COLUMN, _MOST_COLUMNS = 48, 8, 3
 _MOST_NOTICES = 4
-_SPARE = QtCore.QSize(40, 60)  # for a notice
+_SPARE = QtCore.QSize(40, 20)
 
 
 def _plain_label(text: str) -> QtWidgets.QLabel:
@@ -73,6 +73,7 @@ class DashboardWidget(QtWidgets.QGroupBox):
     def __init__(self, title: str, keys: list[str], figures: Callable[[], tuple[dict[str, Any], float]]) -> None:
         super().__init__(title.replace("&", "&&"))
         self._keys, self._figures, self._readings = keys[:_MOST_ROWS], figures, Readings()
+        self._most_lines = -1
         self.values: dict[str, QtWidgets.QLabel] = {}
         self.heat_map, self.status, self.notices = HeatMap(), _plain_label(""), _plain_label("")
         self.reset_button = QtWidgets.QPushButton("Reset counts")
@@ -93,16 +94,16 @@ class DashboardWidget(QtWidgets.QGroupBox):
         self._timer.start(_REFRESH_MS)
         self._refresh()
 
-    def showEvent(self, event: QtGui.QShowEvent) -> None:
-        if not event.spontaneous():
-            QtCore.QTimer.singleShot(0, self._come_into_view)
-
     def _come_into_view(self) -> None:
         """Companion's window opens small and scrolls, whatever it holds."""
         window = self.window()
         for area in window.findChildren(QtWidgets.QScrollArea):
             if area.isAncestorOf(self):
-                needed = area.widget().minimumSizeHint() + window.size() - area.maximumViewportSize() + _SPARE
+                least = area.widget().minimumSizeHint()
+                least.setHeight(
+                    max(least.height(), area.widget().heightForWidth(max(least.width(), area.widget().width())))
+                )
+                needed = least + window.size() - area.maximumViewportSize() + _SPARE
                 window.resize(window.size().expandedTo(needed.boundedTo(window.screen().availableSize())))
 
     def _refresh(self) -> None:
@@ -119,6 +120,10 @@ class DashboardWidget(QtWidgets.QGroupBox):
         for key, label in self.values.items():
             label.setText(text_of(key, shown.get(key)))
             label.setEnabled(not is_stale)
+        lines = len(self.values) + len(self.notices.text().splitlines())
+        if self.isVisible() and lines > self._most_lines:
+            self._most_lines = lines
+            QtCore.QTimer.singleShot(_REFRESH_MS, self._come_into_view)  # once the layout has followed
 
     def _add_rows(self, keys: list[str]) -> None:
         rows = (

@@ -13,7 +13,7 @@ from otfsmfic.waveform.point_sets import PointSet
 
 _STOCK_BUFFER_ITEMS = 8191
 _FRAMES_UPSTREAM = 4
-_STALL_SECONDS = 2.0
+_STALL_SECONDS = 3.0
 _LOOK_EVERY = 256  # frames
 
 

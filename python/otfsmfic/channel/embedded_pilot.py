@@ -75,7 +75,7 @@ class EmbeddedPilot:
         self.known = guard, math.sqrt(self._energy) * (guard == self._row)
 
     def __repr__(self) -> str:
-        return f"EmbeddedPilot({self.grid}, max_delay={self.max_delay}, power_db={self.power_db:.1f})"
+        return f"EmbeddedPilot({self.grid!r}, max_delay={self.max_delay}, power_db={self.power_db:.1f})"
 
     def embed(self, symbols: ArrayLike) -> np.ndarray:
         """Data ``(..., data_symbols)`` to whole frames ``(..., M*N)``."""

@@ -37,6 +37,10 @@ class Grid:
             limits = f"{MAX_DELAY_BINS} samples in a slot or {MAX_SYMBOLS} in a frame"
             raise ValueError(f"{self.N} slots of M + cp = {self.M + self.cp} samples are past the limit of {limits}")
 
+    def __str__(self) -> str:
+        """Short enough for a block on Companion's canvas."""
+        return f"{self.M} x {self.N}, cp {self.cp}" + f", {self.prefix}" * (self.prefix != "frame")
+
     @property
     def size(self) -> int:
         """Symbols in a frame, ``M*N``."""
