@@ -11,7 +11,18 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import otfsmfic as otfs
 from support.air import FRAME, faded, noisy, one_frame_packets, wrapping_lmmse
-from support.flowgraphs import blocks, gr, otfsmfic, pmt, post_packets, run_chain, send_file, stored_packets, wait_until
+from support.flowgraphs import (
+    blocks,
+    gr,
+    otfsmfic,
+    pmt,
+    post_packets,
+    run_chain,
+    running,
+    send_file,
+    stored_packets,
+    wait_until,
+)
 
 
 class BurstStarts(gr.sync_block):
@@ -169,11 +180,12 @@ def test_a_stage_can_be_swapped(tags_pass):
     assert (stored_packets(store), decoder.dropped) == ((packets, 0) if tags_pass else ([], 3))
 
 
-def test_the_stages_give_what_the_receiver_gives():
-    samples, reference = noisy(faded(one_frame_packets(40)[1]), 9), otfs.Receiver(refinements=2)
+@pytest.mark.parametrize("options", [{}, {"detector": "ep"}, {"iterations": 1}])
+def test_the_stages_give_what_the_receiver_gives(options):
+    samples, reference = noisy(faded(one_frame_packets(40)[1]), 9), otfs.Receiver(refinements=2, **options)
     expected = reference.receive(samples)
-    top, store, decoder = gr.top_block(), blocks.message_debug(), otfsmfic.decoder(refinements=2)
-    sync, estimator, detector = otfsmfic.synchroniser(), otfsmfic.estimator(), otfsmfic.frame_detector()
+    top, store, decoder = gr.top_block(), blocks.message_debug(), otfsmfic.decoder(refinements=2, **options)
+    sync, estimator, detector = otfsmfic.synchroniser(), otfsmfic.estimator(), otfsmfic.frame_detector(**options)
     top.connect(blocks.vector_source_c(samples), sync, estimator, detector, (decoder, 2))
     top.connect((estimator, 1), (detector, 1), (decoder, 3))
     top.connect(sync, decoder), top.connect((estimator, 1), (decoder, 1))
@@ -241,3 +253,39 @@ def test_locks_restarts_and_setters_while_running():
         top.stop(), top.wait()
     assert receiver.counters.coded_errors == receiver.counters.bad_headers == 0
     assert receiver.counters.samples >= receiver.counters.frames_good * FRAME
+
+
+@pytest.mark.parametrize("options", [{"iterations": 1}, {"refinements": 0}])
+def test_the_receivers_limits(options):
+    samples = noisy(faded(one_frame_packets(20)[1]), 9)
+    store = receive(samples, **options)[1]["report"]
+    reports = [pmt.to_python(store.get_message(n)) for n in range(store.num_messages())]
+    expected, usual = (
+        [(frame.iterations, frame.refinements) for frame in otfs.Receiver(**each).receive(samples)]
+        for each in (options, {})
+    )
+    assert [(report["iterations"], report["refinements"]) for report in reports] == expected != usual
+
+
+def test_each_of_the_receivers_threads_gets_a_detector():
+    made = []
+
+    class Counted(wrapping_lmmse(lambda: None)):
+        def __init__(self, *arguments):
+            made.append(super().__init__(*arguments))
+
+    otfsmfic.receiver(detector=Counted, threads=3)
+    assert len(made) == 3
+
+
+def test_the_length_tag_has_the_key_that_is_asked_for():
+    keys = {str(tag.key) for tag in transmit([b"x"], length_tag="mine").tags()}
+    assert "mine" in keys and "packet_len" not in keys
+
+
+def test_the_transmitters_buffer_can_be_made_small():
+    top, transmitter = gr.top_block(), otfsmfic.transmitter(mode="continuous")
+    transmitter.set_max_output_buffer(2048)
+    top.connect(transmitter, blocks.null_sink(8))
+    with running(top):
+        assert 2000 < transmitter.max_output_buffer() <= 2048

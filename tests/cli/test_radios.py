@@ -180,3 +180,9 @@ def test_a_usrp_is_set_up_and_carries_a_file(cli, monkeypatch):
     monkeypatch.setattr(uhd, "usrp_source", lambda *_: listener)
     assert cli("rx", "-o", "copy", *options, "--antenna", "rx2")[0] == 0 and Path("copy").read_bytes() == DATA
     assert (listener.values["gain"], listener.values["antenna"]) == (38, "RX2")
+
+
+def test_rx_sets_the_bandwidth(radio):
+    radio.hear(np.zeros(1000))
+    with_soapy(radio, "rx", "lime", *TUNED, "--bandwidth", "3M", "--timeout", 0)
+    assert radio.settings()["bandwidth"] == 3e6
