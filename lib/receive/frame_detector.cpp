@@ -79,6 +79,11 @@ Demodulated FrameDetector::detect_payload(const Observation& frame, float noise_
     taps_.resize(size_t(layout.taps) * layout.size());
     flat_.store(frame, means_.data(), taps_.data());
     other_(means_.data(), taps_.data(), noise_var, known_.data(), prior_, result);
+    // The EVM needs the nearest points.
+    std::fill(row_variances_.begin(), row_variances_.end(), 1.f);
+    soft_.resize(result.llr.size());
+    demap(alphabet, result.estimates.data(), row_variances_.data(), layout.payload_symbols(), labels_.data(),
+          soft_.data());
   } else {
     if (prior_ && resumes()) {
       run_->resume(frame, noise_var / frame.gain);
@@ -90,12 +95,6 @@ Demodulated FrameDetector::detect_payload(const Observation& frame, float noise_
     }
     run_->run_to(run_->sweeps() + sweeps);
     read_rows(*run_, alphabet, layout.header_rows, layout.payload_rows(), prior_, result);
-  }
-  if (other_) {  // for the nearest points
-    std::fill(row_variances_.begin(), row_variances_.end(), 1.f);
-    soft_.resize(result.llr.size());
-    demap(alphabet, result.estimates.data(), row_variances_.data(), layout.payload_symbols(), labels_.data(),
-          soft_.data());
   }
   double error = 0;
   for (int i = 0; i < layout.payload_symbols(); ++i)

@@ -13,7 +13,8 @@ constexpr float kOverlapThreshold = 1.7f * kPreambleThreshold;
 constexpr double kTrackingFrames = 500;  // how long a carrier offset stays worth remembering
 constexpr int kMostUnseen = 4;           // frames in a row that may be taken on their pilot alone
 constexpr int kClockFrames = 32;
-constexpr size_t kClockMemory = 256;                   // frames: about a second, so that the figure follows a change
+// About a second of frames, so that the figure follows a change.
+constexpr size_t kClockMemory = 256;
 constexpr double kMostLeak = 0.25, kLeakSpread = 0.2;  // of the power, and in cycles a slot
 
 double decibels(double power) { return power > 0 ? 10 * std::log10(power) : NAN; }

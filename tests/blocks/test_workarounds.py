@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import otfsmfic as otfs
-from support.flowgraphs import blocks, gr, otfsmfic, run_chain, running
+from support.flowgraphs import blocks, gr, otfsmfic, run_chain, running, wait_until
 
 from gnuradio.otfsmfic._block import Block  # isort: skip
 from gnuradio.otfsmfic._workarounds import InputBuffer  # isort: skip
@@ -131,3 +131,15 @@ def test_a_sink_is_asked_once_for_each_arrival_and_learns_of_the_end():
 )
 def test_blocks_declare_their_rates(make, rate):
     assert make().relative_rate() == pytest.approx(rate)
+
+
+@pytest.mark.parametrize("limit", [None, "set_max_output_buffer", "set_max_noutput_items"])
+def test_the_source_of_large_frames_gets_room_whatever_the_users_limits(limit):
+    grid = otfs.Grid(256, 128, 0)
+    top, source, modulator = gr.top_block(), blocks.vector_source_b([0, 1], True), otfsmfic.modulator(grid, "qpsk")
+    if limit:
+        getattr(modulator, limit)(1024)
+    top.connect(source, modulator, blocks.null_sink(8))
+    with running(top):
+        wait_until(lambda: modulator.nitems_written(0) > 2 * grid.size)
+        assert source.max_output_buffer(0) >= 8 * grid.size and modulator.relative_rate() == 0.5

@@ -9,6 +9,7 @@ import numpy as np
 
 import otfsmfic as otfs
 from gnuradio.otfsmfic._frames import FrameBlock, Label
+from gnuradio.otfsmfic._workarounds import ask_for_upstream_buffer
 from otfsmfic.waveform.point_sets import PointSet
 
 _STOCK_BUFFER_ITEMS = 8191
@@ -27,10 +28,23 @@ class Mapper(FrameBlock):
         self._count, self._made, self._settings, self._fed_at = count, made, settings, 0.0
         self._offset = 0  # of the input that is being taken
         self.set_relative_rate(made, length)
-        if _FRAMES_UPSTREAM * length > _STOCK_BUFFER_ITEMS:
-            # GNU Radio sizes our source's buffer from this. The source may also feed a block that waits for us.
-            self.set_output_multiple(_FRAMES_UPSTREAM // 2 * made)
         self._describe(0)
+
+    def _make_room_upstream(self) -> None:
+        """Our source may also feed a block that waits for our frames, such as the stock BER block."""
+        ask_for_upstream_buffer(self, _FRAMES_UPSTREAM * self._length)
+
+    def to_basic_block(self) -> Any:
+        self._make_room_upstream()
+        return super().to_basic_block()
+
+    def start(self) -> bool:
+        self.set_relative_rate(self._made, self._length)
+        return super().start()
+
+    def stop(self) -> bool:
+        self._make_room_upstream()
+        return super().stop()
 
     def _frames_from(self, symbols: np.ndarray) -> np.ndarray:
         raise NotImplementedError

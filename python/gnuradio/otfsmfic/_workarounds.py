@@ -67,6 +67,15 @@ class Buffers:
             owner.set_detail(None)
 
 
+def ask_for_upstream_buffer(block: gr.basic_block, items: int) -> None:
+    """Call it before a start, and declare the true rate again in ``start``.
+
+    A block's say in the buffer that feeds it is through its rate: GNU Radio makes that hold the input for two outputs.
+    An output multiple would do the same, but then a small Maxoutbuf is an error.
+    """
+    block.set_relative_rate(1, items // 2)
+
+
 class InputBuffer:
     """A stock ``block`` to put before an input.
 

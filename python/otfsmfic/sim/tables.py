@@ -3,11 +3,13 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
 
 _FORMULA_STARTS = tuple("=+-@\t\r")
+_COUNTS = ("iterations", "frames", "bits", "errors", "frame_errors")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 
 
@@ -29,9 +31,9 @@ def _value(cell: str, column: str, delimiter: str) -> Any:
     text = cell.replace("\u2212", "-")
     if delimiter != "," and not re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):  # which could be thousands
         text = text.replace(",", ".")
-    if not _NUMBER.fullmatch(text):
+    if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
         raise ValueError(f"{column} is {cell!r}, and not a plain number with a point in decimals")
-    return int(text) if text.lstrip("+-").isdigit() else float(text)
+    return int(float(text)) if column in _COUNTS else float(text)
 
 
 def read_table(text: str, columns: Sequence[str]) -> list[dict[str, Any]]:
