@@ -191,3 +191,20 @@ def test_setters_locks_and_restarts_while_running(rng):
 def test_a_short_prefix_warns():
     with pytest.warns(RuntimeWarning, match="prefix"):
         otfsmfic.channel(GRID, "letter")
+
+
+@pytest.mark.parametrize("most_items", [3, 50, 10**6])
+def test_the_meter_follows_frames_that_are_lost_short_or_long(most_items, rng):
+    sent, kept = rng.integers(0, 2, (400, 20)), np.flatnonzero(rng.random(400) < 0.8)
+    lengths = rng.choice([12, 20, 20, 20], kept.size)
+    lengths[::40], lengths[-2:] = 27, 20
+    frames = [sent.ravel()[20 * number :][:length] for number, length in zip(kept, lengths, strict=True)]
+    starts = np.cumsum([0, *lengths[:-1]]).tolist()
+    key, places = pmt.intern("otfs_first_bit"), zip(starts, kept.tolist(), strict=True)
+    tags = [gr.python_to_tag((start, key, pmt.from_long(20 * number), pmt.PMT_F)) for start, number in places]
+    top, meter = gr.top_block(), otfsmfic.ber_meter(window=333)
+    top.connect(blocks.vector_source_b(sent.ravel().tolist()), meter)
+    top.connect(blocks.vector_source_b(np.concatenate(frames).tolist(), tags=tags), (meter, 1))
+    top.run(most_items)
+    covered = {20 * number + n for number, length in zip(kept, lengths, strict=True) for n in range(length)}
+    assert (meter.errors, meter.bits, meter.skipped) == (0, len(covered), max(covered) + 1 - len(covered))

@@ -27,8 +27,9 @@ class comparison(Block):
         self.ahead = InputBuffer(self.buffers, 1, _REFERENCE_BUFFER)
         self._title, self._window, self._port = title, window, Port(self, "ber")
         self._lock = threading.Lock()
-        self._position = self._surplus = 0  # in the sent bits; and detected bits that have none to match
-        self._last_first_bit, self._heard_at = -1, 0.0
+        self._position, self._heard_at = 0, 0.0  # in the sent bits, and when a detected bit last came
+        self._missing = 0  # sent bits that were never detected, or if negative, detected bits that were never sent
+        self._last_tag = -1, -1  # its place, and the highest first bit so far
         self.reset()
 
     def reset(self) -> None:
@@ -53,46 +54,51 @@ class comparison(Block):
         return super().start()
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        (sent, detected), gateway = input_items, self.gateway
+        (sent, detected), position, start = input_items, self.gateway.nitems_read(0), self.gateway.nitems_read(1)
+        if position < self._position:  # the stream has started again
+            self._missing, self._last_tag = 0, (-1, -1)
+        if len(detected):
+            self._heard_at = time.monotonic()
+        else:
+            self._missing = _REFERENCE_BUFFER // 8
+        detected, used = detected[: len(sent) + max(-self._missing, 0)], (0, 0)
         with self._lock:
-            count, missing = self._in_step(min(len(sent), len(detected), self._window - self.bits % self._window))
-            if len(detected):
-                self._heard_at = time.monotonic()
+            for offset, first_bit in self._first_bits(start, start + len(detected)):
+                missing = first_bit - (position + used[0]) - (offset - start - used[1])
+                # A detector whose constellation is too large gives too many bits. But a count that falls is a replay.
+                if missing != self._missing and (missing > 0 or first_bit > self._last_tag[1]):
+                    used = self._advance(sent, detected[: offset - start], *used)
+                    if used[1] < offset - start:
+                        break
+                    self._missing = first_bit - position - used[0]
+                self._last_tag = offset, max(first_bit, self._last_tag[1])
             else:
-                missing = _REFERENCE_BUFFER // 8
-            if missing > 0:
-                self.skipped += min(missing, len(sent))
-                gateway.consume(0, min(missing, len(sent)))
-            elif self._surplus:
-                gateway.consume(1, unmatched := min(self._surplus, len(detected)))
-                self._surplus -= unmatched
-            else:
-                self._compare(sent[:count], detected[:count])
-                gateway.consume_each(count)
+                used = self._advance(sent, detected, *used)
+        self._position = position + used[0]
+        self.gateway.consume(0, used[0])
+        self.gateway.consume(1, used[1])
         return 0
 
-    def _in_step(self, most: int) -> tuple[int, int]:
-        """How many bits may be compared now, and how many sent ones come first: those of frames that were dropped."""
-        position, start = self.gateway.nitems_read(0), self.gateway.nitems_read(1)
-        if position < self._position:  # the stream has started again
-            self._surplus, self._last_first_bit = 0, -1
-        self._position = position
-        tags = [] if self._surplus else self.gateway.get_tags_in_range(1, start, start + most, symbol(FIRST_BIT))
-        for offset, first_bit in sorted(
-            (tag.offset - start, pmt.to_long(tag.value)) for tag in tags if pmt.is_integer(tag.value)
-        ):
-            missing = first_bit - position - offset
-            # A detector whose constellation is too large gives too many bits. But a count that falls is a replay.
-            if missing > 0 or (missing < 0 and first_bit > self._last_first_bit):
-                self._surplus = 0 if offset else max(-missing, 0)
-                return offset, 0 if offset else missing
-            self._last_first_bit = max(first_bit, self._last_first_bit)
-        return most, 0
+    def _first_bits(self, start: int, end: int) -> list[tuple[int, int]]:
+        """The tags not seen yet: each one's place in the detected bits, and in the sent ones."""
+        tags = self.gateway.get_tags_in_range(1, min(max(start, self._last_tag[0] + 1), end), end, symbol(FIRST_BIT))
+        return sorted((tag.offset, pmt.to_long(value)) for tag in tags if pmt.is_integer(value := tag.value))
+
+    def _advance(self, sent: np.ndarray, detected: np.ndarray, at_sent: int, at_detected: int) -> tuple[int, int]:
+        """Steps over the bits that have no match, and compares the rest, as far as both go."""
+        skipped = min(max(self._missing, 0), len(sent) - at_sent)
+        surplus = min(max(-self._missing, 0), len(detected) - at_detected)
+        self.skipped, self._missing = self.skipped + skipped, self._missing - skipped + surplus
+        at_sent, at_detected = at_sent + skipped, at_detected + surplus
+        while count := min(len(sent) - at_sent, len(detected) - at_detected, self._window - self.bits % self._window):
+            self._compare(sent[at_sent : at_sent + count], detected[at_detected : at_detected + count])
+            at_sent, at_detected = at_sent + count, at_detected + count
+        return at_sent, at_detected
 
     def _compare(self, sent: np.ndarray, detected: np.ndarray) -> None:
         self.errors += int(np.count_nonzero(sent != detected))
         self.bits += sent.size
-        if sent.size and self.bits % self._window == 0:
+        if self.bits % self._window == 0:
             recent = (self.errors - self._errors_before_window) / self._window
             self._errors_before_window = self.errors
             self._port.publish({"bits": self.bits, "errors": self.errors, "ber": self.ber, "recent_ber": recent})
