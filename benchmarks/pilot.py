@@ -45,7 +45,8 @@ def through_stock_blocks(selective: bool, power_db: float | None, taps: np.ndarr
             top, meter = gr.top_block(), otfsmfic.ber_meter()
             radio = channels.channel_model(10 ** (-snr_db / 20), OFFSET, 1, [1], 1)
             receiver = otfsmfic.demodulator(GRID), otfsmfic.pilot_estimator(pilot), otfsmfic.detector("ep-mfic", GRID)
-            top.connect(blocks.vector_source_c(np.pad(clean, (0, 100))), radio, *receiver, (meter, 1))
+            whole_frames = blocks.head(gr.sizeof_gr_complex, clean.size)  # The Channel Model keeps its last samples.
+            top.connect(blocks.vector_source_c(np.pad(clean, (0, 100))), radio, whole_frames, *receiver, (meter, 1))
             top.connect(blocks.vector_source_b(bits.ravel().tolist()), meter)
             top.run()
             rates.append(meter.ber)
