@@ -7,6 +7,7 @@ project(gr-otfsmfic VERSION ${version} LANGUAGES CXX)
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
 endif()
+option(ENABLE_TESTING "Also build what only the tests need" ON)
 include(cmake/Python.cmake)
 add_subdirectory(lib)
 
@@ -32,12 +33,15 @@ add_custom_target(uninstall
   ${CMAKE_COMMAND} -DMANIFEST=${PROJECT_BINARY_DIR}/install_manifest.txt -P ${PROJECT_SOURCE_DIR}/cmake/Uninstall.cmake)
 
 # The tests run on a copy installed under the build folder. The component keeps it out of the manifest.
-enable_testing()
+if(ENABLE_TESTING)
+  enable_testing()
+endif()
 set(stage ${PROJECT_BINARY_DIR}/stage)
 add_test(NAME stage COMMAND ${CMAKE_COMMAND} --install ${PROJECT_BINARY_DIR} --prefix ${stage} --component Unspecified)
 add_test(NAME pytest COMMAND ${Python_EXECUTABLE} -m pytest -p no:cacheprovider WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
 set_tests_properties(stage PROPERTIES FIXTURES_SETUP staged)
 set_tests_properties(pytest PROPERTIES
-  FIXTURES_REQUIRED staged TIMEOUT 1800 ENVIRONMENT PYTHONPATH=${stage}/${OTFSMFIC_PYTHON_DIR})
+  FIXTURES_REQUIRED staged TIMEOUT 1800
+  ENVIRONMENT "PYTHONPATH=${stage}/${OTFSMFIC_PYTHON_DIR};OTFSMFIC_BUILD_DIR=${PROJECT_BINARY_DIR}")
 
 include(cmake/Debian.cmake)

@@ -1,18 +1,22 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Shared by the benchmarks. Import it first: it holds BLAS to one thread."""
+"""Shared by the benchmarks. Import it first: it holds BLAS to one thread, and finds the tests' ``support``."""
 
 import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import statistics
+import sys
 import time
 from collections.abc import Callable, Iterable
+from pathlib import Path
 
 import numpy as np
 
 import otfsmfic as otfs
 from otfsmfic.cli.doctor import processor
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 
 def announce(title: str) -> None:

@@ -12,9 +12,9 @@ from fractions import Fraction
 
 import scipy.fft
 
-from otfsmfic import _native
 from otfsmfic.air.coding.symbol_code import symbol_code
 from otfsmfic.waveform.constellation import demap
+from support import probes
 
 SAMPLE_RATE, SPACING_HZ = 1.92e6, 30e3
 CARRIERS, FFT, PREFIX, SYMBOLS, PREAMBLE, HEADER_CELLS = 40, 64, 6, 110, 2, 128
@@ -36,7 +36,7 @@ class OfdmLink:
         cells = np.exp(2j * np.pi * rng.random((frames, (PREAMBLE + SYMBOLS) * CARRIERS), np.float32))
         body = cells[:, PREAMBLE * CARRIERS :]
         for frame, message in zip(body, self._messages, strict=True):
-            frame[self._data] = self._alphabet.map(_native.kernels.encode_symbols(self._code, message, 0))
+            frame[self._data] = self._alphabet.map(probes.encode_symbols(self._code, message, 0))
         self._pilots, spectrum = body[:, _PILOTS], np.zeros((frames, PREAMBLE + SYMBOLS, FFT), np.complex64)
         spectrum[..., _BINS] = cells.reshape(frames, -1, CARRIERS)
         symbols = scipy.fft.ifft(spectrum, norm="ortho")
@@ -62,5 +62,5 @@ class OfdmLink:
         lost = 0
         for frame, gain, message in zip(cells, gains, self._messages, strict=False):
             llr = demap(self._alphabet, frame[self._data] / gain, (noise_var + error) / abs(gain) ** 2)[1]
-            lost += _native.kernels.decode_symbols(self._code, llr, 0, LDPC_ITERATIONS) != message
+            lost += probes.decode_symbols(self._code, llr, 0, LDPC_ITERATIONS) != message
         return lost

@@ -4,13 +4,10 @@
 from _common import announce, heading, np, otfs, row
 from _air import PROFILE, through_eva
 
-import sys
 import time
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support import interference as air
 from support.air import noisy
 

@@ -11,15 +11,25 @@ add_compile_options(-Wall -Wextra $<$<BOOL:${OTFSMFIC_WERROR}>:-Werror>)
 
 find_package(Threads REQUIRED)
 
-file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cpp)
 file(GLOB kernel_sources CONFIGURE_DEPENDS kernels/*.cpp air/*.cpp receive/*.cpp)
+include_directories(.)
 
-add_library(bindings OBJECT ${binding_sources})
-target_include_directories(bindings PRIVATE .)
-target_link_libraries(bindings PRIVATE pybind11::module)
-target_compile_options(bindings PRIVATE -O1)
-# Most of the build's time would go to reading the same headers for each file.
-set_target_properties(bindings PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 5)
+function(add_bindings name folder)
+  file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cpp)
+  add_library(${name}_bindings OBJECT ${sources})
+  target_link_libraries(${name}_bindings PRIVATE pybind11::module)
+  target_compile_options(${name}_bindings PRIVATE -O1)
+  # Most of the build's time would go to reading the same headers for each file.
+  set_target_properties(${name}_bindings PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 5)
+endfunction()
+
+set(modules kernels)
+add_bindings(kernels bindings)
+if(ENABLE_TESTING)
+  # The same object code, with its inner kernels bound for the tests. It is never installed.
+  list(APPEND modules probes)
+  add_bindings(probes ${PROJECT_SOURCE_DIR}/tests/support/probes)
+endif()
 
 set(instruction_sets baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
@@ -29,12 +39,14 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
 endif()
 
 foreach(isa IN LISTS instruction_sets)
-  Python_add_library(kernels_${isa} MODULE WITH_SOABI ${kernel_sources} $<TARGET_OBJECTS:bindings>)
-  target_include_directories(kernels_${isa} PRIVATE .)
-  target_compile_options(kernels_${isa} PRIVATE ${${isa}_flags} -ffp-contract=fast -fno-math-errno)
-  target_link_libraries(kernels_${isa} PRIVATE Threads::Threads)
-  target_precompile_headers(kernels_${isa} PRIVATE <memory> kernels/simd.h)
-  set_target_properties(kernels_${isa} PROPERTIES
-    OUTPUT_NAME kernels LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/native/${isa})
+  add_library(code_${isa} OBJECT ${kernel_sources})
+  target_compile_options(code_${isa} PRIVATE ${${isa}_flags} -ffp-contract=fast -fno-math-errno)
+  target_precompile_headers(code_${isa} PRIVATE <memory> kernels/simd.h)
+  foreach(name IN LISTS modules)
+    Python_add_library(${name}_${isa} MODULE WITH_SOABI $<TARGET_OBJECTS:code_${isa}> $<TARGET_OBJECTS:${name}_bindings>)
+    target_link_libraries(${name}_${isa} PRIVATE Threads::Threads)
+    set_target_properties(${name}_${isa} PROPERTIES
+      OUTPUT_NAME ${name} LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/native/${isa})
+  endforeach()
   install(TARGETS kernels_${isa} LIBRARY DESTINATION ${OTFSMFIC_PYTHON_DIR}/otfsmfic/_native/${isa})
 endforeach()

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import otfsmfic as otfs
+from otfsmfic._native import kernels
 from otfsmfic.cli.main import COMMANDS
 
 ROOT = Path(__file__).parents[1]
@@ -65,6 +66,13 @@ def test_the_package_uses_all_that_it_defines():
     text = "".join(path.read_text() for path in sources("python"))
     for name in re.findall(r"^(?:def |class )?(\w+)(?:\(|:| =)", text, re.MULTILINE):
         assert name == "__all__" or len(re.findall(rf"\b{name}\b", text)) > 1, name
+
+
+def test_the_package_uses_all_that_its_kernels_bind():
+    text = "".join(path.read_text() for path in sources("python"))
+    members = [name for value in vars(kernels).values() if inspect.isclass(value) for name in vars(value)]
+    for name in [*vars(kernels), *members]:
+        assert name.startswith("_") or re.search(rf"\.{name}\b", text), name
 
 
 def test_every_source_names_its_licence():

@@ -1,47 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The codes and the layout are read from the attributes of their Python classes.
+// The layout is read from the attributes of its Python class.
 #include "air/shaper.h"
 #include "alphabet.h"
-#include "tables.h"
+#include "codes.h"
 
 namespace otfs {
 namespace {
-
-LdpcCode to_ldpc_code(const py::object& from) {
-  const int lift = whole_number(from, "lift", 1, 384), systematic = whole_number(from, "systematic", 2, 22);
-  LdpcCode code = {whole_number(from, "bits", 1, lift * systematic),
-                   whole_number(from, "length", 1, 1 << 24),
-                   lift,
-                   systematic,
-                   whole_number(from, "punctured", 0, 2),
-                   to_vector<int32_t>(from.attr("row_start"), kAnySize, ""),
-                   to_vector<int32_t>(from.attr("column"), kAnySize, ""),
-                   {}};
-  const int edges = int(code.column.size());
-  code.shift = to_vector<int32_t>(from.attr("shift"), edges, "each edge needs a shift");
-  require(code.rows() >= LdpcCode::kCoreRows && code.row_start[0] == 0 && code.row_start.back() == edges,
-          "the rows must cover the edges");
-  for (int row = 0; row < code.rows(); ++row) {
-    const int degree = code.row_start[row + 1] - code.row_start[row];
-    require(degree >= 2 && degree <= code.columns(), "a check has two bits or more, each in its own column");
-  }
-  for (int e = 0; e < edges; ++e)
-    require(code.column[e] >= 0 && code.column[e] < code.columns() && code.shift[e] >= 0 && code.shift[e] < lift,
-            "an edge lies outside the code");
-  return code;
-}
-
-SymbolCode to_symbol_code(const py::object& from) {
-  SymbolCode code = {whole_number(from, "symbols", 1, 1 << 20),
-                     whole_number(from, "width", 1, 10),
-                     whole_number(from, "blocks", 1, 1 << 10),
-                     {}};
-  if (from.attr("code").is_none()) return code;
-  code.code = to_ldpc_code(from.attr("code"));
-  require(code.code->bits % 8 == 0 && code.code->length == code.symbols / code.blocks * code.width,
-          "a block holds whole bytes, and fills its share of the symbols");
-  return code;
-}
 
 void add_modes(Layout& layout, const py::object& from) {
   for (const py::handle& code : from.attr("payload_codes"))
@@ -105,8 +69,6 @@ std::shared_ptr<Layout> to_layout(const py::object& from) {
   return layout;
 }
 
-const uint8_t* bytes_of(const std::string& text) { return reinterpret_cast<const uint8_t*>(text.data()); }
-
 Header sendable_header(const Layout& layout, const std::string& packed, const std::string& payload) {
   const Header header = to_header(packed);
   require(header.mode_is_known() && payload.size() <= size_t(layout.capacity(header)),
@@ -141,42 +103,6 @@ Array<Complex> shape(Shaper& shaper, Array<Complex> grid) {
   return samples;
 }
 
-// The codes alone, which the stages run only as part of a frame.
-
-Array<uint8_t> encode_ldpc(const py::object& from, Array<uint8_t> bits) {
-  const LdpcCode code = to_ldpc_code(from);
-  require(bits.size() == code.bits, "the bits must fill the block");
-  Array<uint8_t> coded(code.length);
-  code.encode(bits.data(), coded.mutable_data());
-  return coded;
-}
-
-py::tuple decode_ldpc(const py::object& from, const py::object& values, int iterations, bool patient) {
-  const LdpcCode code = to_ldpc_code(from);
-  std::vector<float> llr = to_vector<float>(values, code.length, "each coded bit needs an LLR");
-  std::vector<uint8_t> bits(code.bits);
-  LdpcDecoder decoder;
-  const LdpcOutcome outcome = decoder.decode(code, {iterations, patient}, llr.data(), bits.data());
-  decoder.read_extrinsic(code, llr.data());
-  return py::make_tuple(to_array(bits), to_array(llr), outcome.iterations, outcome.satisfied);
-}
-
-Array<uint8_t> encode_symbols(const py::object& from, const std::string& data, int sequence) {
-  const SymbolCode code = to_symbol_code(from);
-  require(data.size() == size_t(code.size()) && sequence >= 0, "the bytes must fill the code");
-  Array<uint8_t> bits(code.length());
-  code.encode(bytes_of(data), sequence, bits.mutable_data());
-  return bits;
-}
-
-py::bytes decode_symbols(const py::object& from, Array<float> llr, int sequence, int iterations) {
-  const SymbolCode code = to_symbol_code(from);
-  require(llr.size() == code.length() && sequence >= 0, "each label bit needs an LLR");
-  std::vector<uint8_t> data(code.size());
-  SymbolDecoder().decode(code, llr.data(), sequence, {iterations, true}, data.data());
-  return to_bytes(data);
-}
-
 const Binding air_binding([](py::module_& module) {
   py::class_<Layout, std::shared_ptr<Layout>>(module, "Layout", py::module_local())
       .def(py::init(&to_layout))
@@ -184,10 +110,6 @@ const Binding air_binding([](py::module_& module) {
       .def("payload_bits", &payload_bits);
   py::class_<Shaper>(module, "Shaper", py::module_local()).def(py::init(&make_shaper)).def("shape", &shape);
   module.def("read_header", [](const std::string& packed) { return header_fields(to_header(packed)); });
-  module.def("encode_ldpc", &encode_ldpc);
-  module.def("decode_ldpc", &decode_ldpc);
-  module.def("encode_symbols", &encode_symbols);
-  module.def("decode_symbols", &decode_symbols);
 });
 
 }  // namespace

@@ -18,6 +18,14 @@ inline Alphabet checked_alphabet(const Array<std::complex<float>>& points, int l
   return {points.data(), int(points.size()), levels};
 }
 
+// It keeps its points alive.
+struct HeldAlphabet : Alphabet {
+  HeldAlphabet(Array<std::complex<float>> points, int levels)
+      : Alphabet(checked_alphabet(points, levels)), array(points) {}
+
+  Array<std::complex<float>> array;
+};
+
 using Prior = std::optional<Array<float>>;
 
 inline const float* checked_prior(const Prior& prior, py::ssize_t bits) {

@@ -7,6 +7,7 @@
 #include <pybind11/pybind11.h>
 
 #include <optional>
+#include <vector>
 
 #include "kernels/arrays.h"
 
@@ -34,8 +35,19 @@ class ReleaseForLongWork {
 };
 
 // A file adds its functions to the module by defining one static Binding.
-struct Binding {
-  explicit Binding(void (*bind)(py::module_&));
+class Binding {
+ public:
+  explicit Binding(void (*bind)(py::module_&)) { binders().push_back(bind); }
+
+  static void add_all(py::module_& module) {
+    for (auto bind : binders()) bind(module);
+  }
+
+ private:
+  static std::vector<void (*)(py::module_&)>& binders() {
+    static std::vector<void (*)(py::module_&)> all;
+    return all;
+  }
 };
 
 }  // namespace otfs

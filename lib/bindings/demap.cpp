@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "alphabet.h"
-#include "kernels/ldpc.h"
 
 namespace otfs {
 namespace {
@@ -33,22 +32,10 @@ Array<int32_t> bound_join_bits(Array<uint8_t> bits, int width) {
   return labels;
 }
 
-py::tuple bound_soft_symbols(Array<float> llr, Array<Complex> points, int levels) {
-  const Alphabet alphabet = checked_alphabet(points, levels);
-  require(alphabet.size == 1 << alphabet.bits() && llr.size() % alphabet.bits() == 0,
-          "each label needs a point, and each bit an LLR");
-  Array<Complex> mean(llr.size() / alphabet.bits());
-  Array<float> variance(mean.size());
-  soft_symbols(alphabet, llr.data(), mean.size(), mean.mutable_data(), variance.mutable_data());
-  return py::make_tuple(mean, variance);
-}
-
 const Binding demap_binding([](py::module_& module) {
   module.def("demap", &bound_demap);
   module.def("spell_labels", &bound_spell);
   module.def("join_bits", &bound_join_bits);
-  module.def("soft_symbols", &bound_soft_symbols);
-  module.def("mean_information", [](Array<float> llr) { return mean_information(llr.data(), llr.size()); });
 });
 
 }  // namespace

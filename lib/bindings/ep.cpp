@@ -18,30 +18,32 @@ class BoundSweeper {
   BoundSweeper(int M, int N, Array<Complex> points, int levels, float sure, bool slot_rings)
       : size_(checked_size(M, N)),
         rows_(M),
-        points_(points),
-        alphabet_(checked_alphabet(points_, levels)),
+        alphabet_(points, levels),
         frame_(M, N, slot_rings),
         sweeper_(M, N, sure) {}
 
   using Mask = std::optional<Array<bool>>;
   using Known = std::optional<Array<Complex>>;
 
-  void load(Array<Complex> y, py::array taps, float gain, Mask mask, Known known) {
-    load_then(y, taps, gain, mask, known, [] {});
-  }
-
   // The means, variances and theta after the last sweep, or with `trace` after each, the sweeps, and whether
   // they converged.
   py::tuple detect(Array<Complex> y, py::array taps, float gain, Mask mask, Known known, const std::string& name,
                    float noise_var, int iterations, bool trace, const Prior& prior) {
     require(iterations >= 1, "there must be a sweep");
+    check_frame(y, taps, size_);
+    require(mask.has_value() == known.has_value() && (!mask || (mask->size() == size_ && known->size() == size_)),
+            "the mask and the known symbols must both have M*N values");
     EpRun run(sweeper_, ep_kind(name), noise_var / gain, alphabet_.size);
     py::list beliefs;
     const float* given = checked_prior(prior, size_ * alphabet_.bits());
-    load_then(y, taps, gain, mask, known, [&] {
+    const auto start = [&](const auto& typed) {
+      py::gil_scoped_release release;
+      sweeper_.set_known(mask ? mask->data() : nullptr, known ? known->data() : nullptr);
+      sweeper_.start(frame_.load(y.data(), typed.data(), int(typed.shape(0)), gain), alphabet_);
       if (given) run.take_prior(given, 0, rows_);
       run.run_to(trace ? 1 : iterations);
-    });
+    };
+    taps.itemsize() == sizeof(Complex) ? start(Array<Complex>(taps)) : start(Array<std::complex<double>>(taps));
     while (true) {
       Array<Complex> mean(size_);
       Array<float> variance(size_);
@@ -53,39 +55,10 @@ class BoundSweeper {
     }
   }
 
-  std::tuple<float, float, float, float> sweep(float noise_var, float damping, float site_limit, bool feedback,
-                                               int run_in) {
-    const SweepReport report = sweeper_.sweep({noise_var, damping, site_limit, feedback, run_in});
-    return {report.theta, report.movement, report.variance, report.site_variance};
-  }
-
-  py::tuple read() const {
-    Array<Complex> mean(size_);
-    Array<float> variance(size_);
-    sweeper_.read(mean.mutable_data(), variance.mutable_data());
-    return py::make_tuple(mean, variance);
-  }
-
  private:
-  template <class Work>
-  void load_then(const Array<Complex>& y, const py::array& taps, float gain, const Mask& mask, const Known& known,
-                 Work work) {
-    check_frame(y, taps, size_);
-    require(mask.has_value() == known.has_value() && (!mask || (mask->size() == size_ && known->size() == size_)),
-            "the mask and the known symbols must both have M*N values");
-    const auto run = [&](const auto& typed) {
-      py::gil_scoped_release release;
-      sweeper_.set_known(mask ? mask->data() : nullptr, known ? known->data() : nullptr);
-      sweeper_.start(frame_.load(y.data(), typed.data(), int(typed.shape(0)), gain), alphabet_);
-      work();
-    };
-    taps.itemsize() == sizeof(Complex) ? run(Array<Complex>(taps)) : run(Array<std::complex<double>>(taps));
-  }
-
   py::ssize_t size_;
   int rows_;
-  Array<Complex> points_;
-  Alphabet alphabet_;
+  HeldAlphabet alphabet_;
   FlatFrame frame_;
   EpSweeper sweeper_;
 };
@@ -95,8 +68,7 @@ class BoundPathDetector {
   BoundPathDetector(int M, int N, Array<Complex> points, int levels, float sure, const std::string& name,
                     int iterations)
       : size_(checked_size(M, N)),
-        points_(points),
-        alphabet_(checked_alphabet(points_, levels)),
+        alphabet_(points, levels),
         detector_(M, N, alphabet_, sure, ep_kind(name), iterations) {}
 
   // For each tuple of y, paths and noise: None, or its bits, estimates, LLRs, sweeps, convergence and theta.
@@ -139,8 +111,7 @@ class BoundPathDetector {
 
  private:
   py::ssize_t size_;
-  Array<Complex> points_;
-  Alphabet alphabet_;
+  HeldAlphabet alphabet_;
   PathDetector detector_;
 };
 
@@ -150,10 +121,7 @@ const Binding ep_binding([](py::module_& module) {
       .def("detect", &BoundPathDetector::detect);
   py::class_<BoundSweeper>(module, "EpSweeper", py::module_local())
       .def(py::init<int, int, Array<Complex>, int, float, bool>())
-      .def("load", &BoundSweeper::load)
-      .def("detect", &BoundSweeper::detect)
-      .def("sweep", &BoundSweeper::sweep, py::call_guard<py::gil_scoped_release>())
-      .def("read", &BoundSweeper::read);
+      .def("detect", &BoundSweeper::detect);
 });
 
 }  // namespace

@@ -1,15 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include <vector>
-
 #include "bindings.h"
 
 namespace otfs {
 namespace {
-
-std::vector<void (*)(py::module_&)>& registered() {
-  static std::vector<void (*)(py::module_&)> binders;
-  return binders;
-}
 
 // What this processor can run, best first. The tests match the flags in lib/CMakeLists.txt.
 py::list instruction_sets() {
@@ -26,12 +19,9 @@ py::list instruction_sets() {
 }
 
 }  // namespace
-
-Binding::Binding(void (*bind)(py::module_&)) { registered().push_back(bind); }
-
 }  // namespace otfs
 
 PYBIND11_MODULE(kernels, module) {
   module.def("instruction_sets", &otfs::instruction_sets);
-  for (auto bind : otfs::registered()) bind(module);
+  otfs::Binding::add_all(module);
 }

@@ -11,8 +11,7 @@ class BoundRake {
  public:
   BoundRake(int M, int N, Array<Complex> points, int levels, float damping, bool slot_rings)
       : size_(checked_size(M, N)),
-        points_(points),
-        alphabet_(checked_alphabet(points_, levels)),
+        alphabet_(points, levels),
         frame_(M, N, slot_rings),
         rake_(M, N, alphabet_, damping) {}
 
@@ -43,8 +42,7 @@ class BoundRake {
 
  private:
   py::ssize_t size_;
-  Array<Complex> points_;
-  Alphabet alphabet_;
+  HeldAlphabet alphabet_;
   FlatFrame frame_;
   Rake rake_;
   bool started_ = false;

@@ -223,8 +223,7 @@ const Binding receive_binding([](py::module_& module) {
   stage<Synchroniser>(module, "Synchroniser")
       .def(py::init(&make_synchroniser))
       .def("push", &synchronise)
-      .def("bad_samples", &Synchroniser::bad_samples)
-      .def("held_samples", &Synchroniser::held_samples);
+      .def("bad_samples", &Synchroniser::bad_samples);
   stage<DopplerBases>(module, "DopplerBases").def(py::init(&make_bases));
   stage<Estimator>(module, "Estimator").def(py::init(&make_estimator)).def("estimate", &estimate);
   stage<FrameDetector>(module, "FrameDetector").def(py::init(&make_detector)).def("detect", &detect);

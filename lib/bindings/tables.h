@@ -37,6 +37,8 @@ py::bytes to_bytes(const Bytes& bytes) {
   return {bytes.empty() ? "" : reinterpret_cast<const char*>(bytes.data()), bytes.size()};
 }
 
+inline const uint8_t* bytes_of(const std::string& text) { return reinterpret_cast<const uint8_t*>(text.data()); }
+
 inline int whole_number(const py::object& owner, const char* name, int low, int high) {
   const int value = owner.attr(name).cast<int>();
   if (value < low || value > high) throw py::value_error(std::string(name) + " is out of range");

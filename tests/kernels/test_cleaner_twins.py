@@ -6,11 +6,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import otfsmfic as otfs
-from otfsmfic import _native
 from otfsmfic.air.layout import layout_of
 from otfsmfic.receive.estimator import Estimator
 from otfsmfic.receive.synchroniser import Synchroniser
 from support import interference as air
+from support import probes
 from support.air import FRAME, faded, noisy
 from support.frames import gaussian
 from support.twins import cleaner, estimator
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.usefixtures("instruction_set")
 @pytest.mark.parametrize(("count", "size"), [(4470, 512), (700, 256), (9001, 1024)])
 def test_spectrum_peaks(count, size, rng):
     x = 0.2 * gaussian(rng, count) + air.tone(count, -300e3, 3, rng) + air.narrow_fm(count, 500e3, 10, rng, 20e3)
-    peaks = _native.kernels.spectrum_peaks(x, size)
+    peaks = probes.spectrum_peaks(x, size)
     assert_allclose(peaks, cleaner.spectrum_peaks(x, size), atol=1e-6)
     assert min(abs(peaks * air.RATE + 300e3)) < 500
 
@@ -30,7 +30,7 @@ def test_spectrum_peaks(count, size, rng):
 def test_blanking(step, rng):
     x = 0.2 * gaussian(rng, 5003) * (1 + 9 * (np.arange(5003) > 3000)) + air.impulses(5003, 35, rng, 3e-3)
     x = (x + air.noise_bursts(5003, 18, rng, period=1e-3)).astype(np.complex64)
-    result = _native.kernels.blank(x, step)
+    result = probes.blank(x, step)
     assert_array_equal(result, cleaner.blank(x, step))
     assert 150 < np.count_nonzero(result == 0) < 260
 
@@ -47,7 +47,7 @@ def test_blanking(step, rng):
 )
 def test_envelopes(make, rng):
     x = (truth := make(rng)) + 0.2 * gaussian(rng, 4470)
-    (envelope, terms), expected = _native.kernels.fit_envelope(x, 2), cleaner.fit_envelope(x, 2)
+    (envelope, terms), expected = probes.fit_envelope(x, 2), cleaner.fit_envelope(x, 2)
     assert_allclose(envelope, expected[0], atol=2e-3)
     assert terms == expected[1] and np.mean(abs(envelope - truth) ** 2) < 0.04 * 0.05
 

@@ -21,6 +21,7 @@ from otfsmfic.receive.doppler_basis import native_bases
 from otfsmfic.receive.estimator import Estimator
 from otfsmfic.receive.frame_detector import Demodulated, FrameDetector
 from otfsmfic.receive.synchroniser import Synchroniser
+from support import probes
 from support.air import noisy
 from support.frames import gaussian, random_frame
 from support.interference import CROWDS
@@ -140,7 +141,7 @@ def test_bindings_refuse_arrays_that_do_not_fit(rng):
         lambda: kernels.demap(z, z.real, points[0], 3, None),
         lambda: kernels.demap(z, z.real, *points, z.real),
         lambda: kernels.EpSweeper(0, 1, *points, 0.99, False),
-        lambda: kernels.EpSweeper(2, 2, *points, 0.99, False).load(z[0], z, 1.0, None, None),
+        lambda: kernels.EpSweeper(2, 2, *points, 0.99, False).detect(z[0], z, 1, None, None, "ep", 1, 1, False, None),
         lambda: kernels.Rake(2, 2, *points, 1.0, False).sweep(),
         lambda: kernels.Rake(2, 4, *points, 1.0, False).start(z[0], z, 1.0, 1.0, z, 1.0, None, None),
         lambda: kernels.convolve(z, z[0]),
@@ -152,14 +153,14 @@ def test_bindings_refuse_arrays_that_do_not_fit(rng):
         ),
         lambda: kernels.polar_noise(z.real, z[0].real, 1),
         lambda: kernels.join_bits([0, 2], 2),
-        lambda: kernels.soft_symbols(np.ones(3), *points),
+        lambda: probes.soft_symbols(np.ones(3), *points),
         lambda: kernels.Resampler(0, 1, np.ones(3)),
-        lambda: kernels.spectrum_peaks(z, 100),
-        lambda: kernels.blank(z, 0),
+        lambda: probes.spectrum_peaks(z, 100),
+        lambda: probes.blank(z, 0),
         lambda: kernels.read_header(b"short"),
-        lambda: kernels.encode_ldpc(layout.header_code.code, [0, 1]),
-        lambda: kernels.decode_ldpc(SimpleNamespace(**vars(ldpc) | {"shift": ldpc.shift + 1}), np.ones(256), 1, True),
-        lambda: kernels.decode_symbols(layout.header_code, z.real, 0, 1),
+        lambda: probes.encode_ldpc(layout.header_code.code, [0, 1]),
+        lambda: probes.decode_ldpc(SimpleNamespace(**vars(ldpc) | {"shift": ldpc.shift + 1}), np.ones(256), 1, True),
+        lambda: probes.decode_symbols(layout.header_code, z.real, 0, 1),
         lambda: kernels.Layout(SimpleNamespace(**vars(layout) | {"pulse_half_span": 8, "pilot": z})),
         lambda: layout.symbols(header, bytes(325)),
         lambda: Shaper(layout.profile).shape(z),

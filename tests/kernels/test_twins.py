@@ -12,6 +12,7 @@ from otfsmfic import _native
 from otfsmfic.detect.letter.messages import Messages, Rule
 from otfsmfic.detect.letter.models import DelayDopplerModel, UnitaryModel, shared_model
 from otfsmfic.waveform.constellation import demap
+from support import probes
 from support.frames import gaussian, grid_matrix, random_frame
 from support.twins import kernels as twins
 
@@ -50,14 +51,12 @@ def test_demap(points, spread, rng):
 def test_ep_sweep(M, N, L, points, feedback, rng):
     grid, alphabet, gamma = otfs.Grid(M, N), otfs.Constellation(points), 0.2
     _, y, taps = random_frame(rng, grid, points, range(L + 1), gamma)
-    sweeper = _native.kernels.EpSweeper(M, N, *alphabet.native, 0.99, False)
-    sweeper.load(y, taps, 1.0, None, None)
     settings = [(1.0, 1.0), (0.7, 3.0), (1.0, 10.0)]
+    beliefs = probes.ep_sweeps(M, N, *alphabet.native, y, taps, gamma, settings, feedback, 300)
     expected = twins.ep_sweeps(y, taps, grid, alphabet.points, gamma, settings, feedback)
-    for (damping, limit), (mean, variance) in zip(settings, expected, strict=True):
-        sweeper.sweep(gamma, damping, limit, feedback, 300)
-        assert_allclose(sweeper.read()[0], mean, atol=1e-2)
-        assert_allclose(sweeper.read()[1], variance, rtol=1e-2)
+    for found, (mean, variance) in zip(beliefs, expected, strict=True):
+        assert_allclose(found[0], mean, atol=1e-2)
+        assert_allclose(found[1], variance, rtol=1e-2)
 
 
 @pytest.mark.parametrize("points", ["bpsk", "qpsk", "64qam", "256qam", PSK8[:5]], ids=len)
@@ -140,7 +139,7 @@ def test_labels_and_their_bits(width, rng):
 def test_soft_symbols(points, rng):
     alphabet = otfs.Constellation(points)
     llr = 5 * rng.normal(size=37 * alphabet.bits_per_symbol)
-    soft = _native.kernels.soft_symbols(llr, *alphabet.native)
+    soft = probes.soft_symbols(llr, *alphabet.native)
     assert_allclose(soft, twins.soft_symbols(alphabet, llr), atol=1e-4)
 
 
@@ -148,7 +147,7 @@ def test_soft_symbols(points, rng):
 def test_mean_information(count, rng):
     llr = 4 * rng.normal(size=count)
     entropy = sum(scipy.special.entr(scipy.special.expit(sign * llr)) for sign in (1, -1)) / np.log(2)
-    assert _native.kernels.mean_information(llr) == pytest.approx(1 - entropy.mean(), abs=1e-4)
+    assert probes.mean_information(llr) == pytest.approx(1 - entropy.mean(), abs=1e-4)
 
 
 @pytest.mark.parametrize("N", [1, 5, 16, 32, 48, 64])

@@ -11,6 +11,7 @@ from otfsmfic.air.coding import header
 from otfsmfic.air.layout import layout_of
 from otfsmfic.air.packets import Framer
 from otfsmfic.air.transmitter import Shaper
+from support import probes
 from support.air import FRAME, faded, noisy, one_frame_packets, packets_in
 from support.frames import gaussian
 
@@ -112,7 +113,7 @@ def test_no_signal_gives_no_packet(kind, rng):
     signals = {"noise": gaussian(rng, count), "dc": np.ones(count), "tone": np.exp(0.3j * np.arange(count))}
     assert not any(frame.sequence is not None for frame in receiver.receive(signals.get(kind, np.zeros(count))))
     assert receiver.counters.frames_found <= 1
-    assert receiver._pipeline.synchroniser.native.held_samples() < 5 * FRAME
+    assert probes.held_samples(receiver._pipeline.synchroniser.native) < 5 * FRAME
 
 
 def test_the_pattern_measures_ber_across_lost_frames():

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The cleaner's kernels on their own, for their twins.
+// The cleaner's kernels on their own, and the buffer that they work on.
+#include "bindings/tables.h"
 #include "kernels/blanker.h"
 #include "kernels/envelope.h"
 #include "kernels/spectrum.h"
-#include "tables.h"
+#include "receive/synchroniser.h"
 
 namespace otfs {
 namespace {
@@ -38,6 +39,7 @@ const Binding cleaning_binding([](py::module_& module) {
     const int terms = EnvelopeFit(step).fit(to_planar(samples, step), EnvelopeFit::kSupple, envelope);
     return py::make_tuple(from_planar(envelope), terms);
   });
+  module.def("held_samples", &Synchroniser::held_samples);
 });
 
 }  // namespace
