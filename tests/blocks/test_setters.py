@@ -104,6 +104,18 @@ def test_a_chooser_changes_the_constellation_without_an_error(with_pilot, rng, c
     assert (meter.errors, meter.skipped, caplog.text) == (0, 0, "")
 
 
+def test_the_detector_waits_for_its_call_while_an_earlier_change_is_under_way(rng, caplog, monkeypatch):
+    monkeypatch.setattr("gnuradio.otfsmfic._detector._SETTER_SECONDS", 30)
+    monkeypatch.setattr("gnuradio.otfsmfic._detector._FRAMES_UNDER_WAY", 10**9)
+    top, meter, mapper, detector = link(rng)
+    with running(top):
+        more_frames(detector, 10)
+        for name in ("qpsk", "64qam"):
+            mapper.set_constellation(name), time.sleep(0.5), detector.set_constellation(name)
+            more_frames(detector, 1500)
+    assert meter.bits and (meter.errors, caplog.text) == (0, "")
+
+
 @pytest.mark.parametrize("wrong", ["qpsk", "64qam"])
 def test_the_link_recovers_from_a_constellation_that_was_wrong(wrong, rng, caplog):
     top, meter, _, detector = link(rng)

@@ -66,9 +66,8 @@ class detector(FrameBlock):
         self._make = partial(
             otfs.Detector, name=name, grid=grid, iterations=iterations, direction=direction, damping=damping
         )
-        self._choices = [
-            _Choice(self._make, constellation)
-        ]  # the last is wanted, and frames under way may need the others
+        # The last is wanted, and frames under way may need the others.
+        self._choices = [_Choice(self._make, constellation)]
         self._changed, self._patience, self._agreed = threading.Condition(), 0, False
         self._pilots: tuple[Any, otfs.EmbeddedPilot | None] = (None, None), None
         self._look_at = self._misfits = 0
@@ -106,7 +105,7 @@ class detector(FrameBlock):
             def suited() -> _Choice | None:
                 return next((each for each in reversed(self._choices) if each.suits(setup)), None)
 
-            found = self._changed.wait_for(suited, _SETTER_SECONDS if self._agreed and len(self._choices) == 1 else 0)
+            found = self._changed.wait_for(suited, _SETTER_SECONDS if self._agreed else 0)
             self._agreed, choice = bool(found), found or self._choices[-1]
         self.notices.problem(
             "constellation", None if found else setup.disagreement(Setup.of("", constellation=choice.points))
