@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import otfsmfic as otfs
 from support.air import FRAME, faded, noisy, one_frame_packets, wrapping_lmmse
 from support.flowgraphs import (
+    Stalled,
     blocks,
     gr,
     otfsmfic,
@@ -286,6 +287,7 @@ def test_the_length_tag_has_the_key_that_is_asked_for():
 def test_the_transmitters_buffer_can_be_made_small():
     top, transmitter = gr.top_block(), otfsmfic.transmitter(mode="continuous")
     transmitter.set_max_output_buffer(2048)
-    top.connect(transmitter, blocks.null_sink(8))
+    top.connect(transmitter, sink := Stalled())
     with running(top):
-        assert 2000 < transmitter.max_output_buffer() <= 2048
+        wait_until(lambda: sink.held > 2000)
+        assert sink.held <= transmitter.max_output_buffer() <= 2048

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import otfsmfic as otfs
-from support.flowgraphs import blocks, gr, otfsmfic, run_chain, running, wait_until
+from support.flowgraphs import Stalled, blocks, gr, otfsmfic, run_chain, running, wait_until
 
 from gnuradio.otfsmfic._block import Block  # isort: skip
 from gnuradio.otfsmfic._workarounds import InputBuffer  # isort: skip
@@ -70,19 +70,17 @@ def test_finished_flowgraphs_give_their_buffers_back():
     needed(buffers_left_by(stock) > 0)
 
 
-def sizes_in_two_runs(block):
-    top, sizes = gr.top_block(), []
-    top.connect(blocks.vector_source_c([0] * 8, True), block, blocks.null_sink(8))
+def test_a_restart_keeps_the_large_buffers():
+    ours, stock, sinks = otfsmfic.modulator(GRID), blocks.copy(8), (Stalled(), Stalled())
+    stock.set_min_output_buffer(0, 65536)
+    top = gr.top_block()
+    for block, sink in zip((ours, stock), sinks, strict=True):
+        top.connect(blocks.vector_source_c([0] * 8, True), block, sink)
     for _ in range(2):
         with running(top):
-            sizes.append(block.max_output_buffer(0))
-    return sizes
-
-
-def test_a_restart_keeps_the_large_buffers():
-    assert min(sizes_in_two_runs(otfsmfic.modulator(GRID))) >= 65535
-    (stock := blocks.copy(8)).set_min_output_buffer(0, 65536)
-    needed(sizes_in_two_runs(stock)[1] < 65535)
+            wait_until(lambda: ours.nitems_written(0) >= 65000)
+            held_by_stock = stock.nitems_written(0)
+    needed(held_by_stock < 65000)
 
 
 def test_vectors_of_odd_sizes_give_no_warning(capfd):
@@ -137,9 +135,11 @@ def test_blocks_declare_their_rates(make, rate):
 def test_the_source_of_large_frames_gets_room_whatever_the_users_limits(limit):
     grid = otfs.Grid(256, 128, 0)
     top, source, modulator = gr.top_block(), blocks.vector_source_b([0, 1], True), otfsmfic.modulator(grid, "qpsk")
+    sink = Stalled()
     if limit:
         getattr(modulator, limit)(1024)
-    top.connect(source, modulator, blocks.null_sink(8))
+    top.connect(source, modulator, sink)
     with running(top):
-        wait_until(lambda: modulator.nitems_written(0) > 2 * grid.size)
-        assert source.max_output_buffer(0) >= 8 * grid.size and modulator.relative_rate() == 0.5
+        wait_until(lambda: modulator.nitems_written(0))
+        wait_until(lambda: source.nitems_written(0) - modulator.nitems_read(0) >= 8 * grid.size - 1)
+        assert modulator.relative_rate() == 0.5

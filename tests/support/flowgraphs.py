@@ -1,8 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Importing this skips the test module if GNU Radio is missing."""
 
+import time
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 
 gr = pytest.importorskip("gnuradio.gr", reason="GNU Radio is not installed")
@@ -48,6 +50,19 @@ def running(top):
         yield
     finally:
         top.stop(), top.wait()
+
+
+class Stalled(gr.basic_block):
+    """Takes nothing, so that the buffers before it fill. ``held`` counts the samples that wait for it."""
+
+    def __init__(self):
+        super().__init__("stalled", [np.complex64], [])
+        self.held = 0
+
+    def general_work(self, input_items, output_items):
+        self.held = len(input_items[0])
+        time.sleep(0.005)
+        return 0
 
 
 def post(transmitter, message, port="pdus"):

@@ -53,7 +53,7 @@ class Buffers:
         self._in_use = True
 
     def stopped(self) -> None:
-        """GNU Radio records each buffer's size as its maximum, and a restart would then ignore the minimum."""
+        """GNU Radio 3.10.5 records each buffer's size as its maximum, and a restart would then ignore the minimum."""
         self._in_use = False
         for owner, port in self._ports:
             owner.set_max_output_buffer(port, -1)
