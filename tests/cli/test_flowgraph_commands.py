@@ -14,6 +14,8 @@ from otfsmfic.receive import pipeline
 from support.air import FRAME, command, run_command
 from support.network import free_port
 
+pytest.importorskip("gnuradio.gr", reason="GNU Radio is not installed")
+
 
 def test_the_demo(cli):
     status, output, _ = cli("demo")
