@@ -17,7 +17,7 @@ from gnuradio.otfsmfic._setups import START_OF_BURST, Setup, grid_settings
 from otfsmfic._checks import mean_power
 from otfsmfic.air.air_channel import AirChannel
 from otfsmfic.air.profile import profile_from
-from otfsmfic.channel.stream import AnyModel, apply_frames, checked_model, short_prefix
+from otfsmfic.channel.stream import AnyModel, apply_frames, short_prefix
 from otfsmfic.waveform.grid import checked_grid
 
 _LEAST_SAMPLES = 512  # that show a power
@@ -44,13 +44,13 @@ class channel(FrameBlock):
     ) -> None:
         super().__init__(np.complex64, checked_grid(grid).frame_length, [np.complex64])
         self._lock, self._look_at = threading.RLock(), 0
-        self._model, self._options = checked_model(model), {"seed": seed, "hold": hold}
+        self._options = {"seed": seed, "hold": hold}
         self._channel: otfs.Channel
         if profile is None:
-            self._channel = otfs.Channel(grid, self._model, snr_db, seed=seed, hold=hold, cyclic_phase=cyclic_phase)
+            self._channel = otfs.Channel(grid, model, snr_db, seed=seed, hold=hold, cyclic_phase=cyclic_phase)
             self._expect(**grid_settings(grid, True))
         else:
-            self._serve_modem(otfs.Profile.load(profile), snr_db)
+            self._serve_modem(otfs.Profile.load(profile), model, snr_db)
 
     def set_snr_db(self, snr_db: float) -> None:
         with self._lock:
@@ -58,16 +58,16 @@ class channel(FrameBlock):
 
     def set_model(self, model: AnyModel) -> None:
         with self._lock:
-            self._channel.model = self._model = checked_model(model)
+            self._channel.model = model
 
     def set_speed_kmh(self, speed_kmh: float) -> None:
         with self._lock:
-            if not isinstance(self._model, otfs.ChannelModel):
+            if not isinstance(self._channel.model, otfs.ChannelModel):
                 raise ValueError("explicit paths and measured responses have their own Dopplers, and no speed")
-            self.set_model(dataclasses.replace(self._model, speed_kmh=speed_kmh))
+            self.set_model(dataclasses.replace(self._channel.model, speed_kmh=speed_kmh))
 
-    def _serve_modem(self, profile: otfs.Profile, snr_db: float) -> None:
-        self._channel = AirChannel(profile, self._model, snr_db, **self._options)
+    def _serve_modem(self, profile: otfs.Profile, model: AnyModel, snr_db: float) -> None:
+        self._channel = AirChannel(profile, model, snr_db, **self._options)
         self._resize(profile.frame_samples)
 
     def _take(self, items: np.ndarray, offset: int) -> int:
@@ -76,7 +76,7 @@ class channel(FrameBlock):
                 with self._lock, suppress(ValueError, AttributeError):  # another sender's tag
                     profile = profile_from(Setup.read(tag.srcid).get("profile"))
                     if profile.frame_samples != self._length:  # or the user has fitted the grid, and the SNR, to it
-                        self._serve_modem(profile, self._channel.snr_db)
+                        self._serve_modem(profile, self._channel.model, self._channel.snr_db)
         return super()._take(items, offset)
 
     def _process(self, frames: np.ndarray, labels: list[Label]) -> None:

@@ -34,13 +34,12 @@ class _Choice:
     def __init__(self, make: Callable[..., otfs.Detector], constellation: Any) -> None:
         self.single = make(constellation=constellation)
         self.batch = BatchDetector(self.single) if BatchDetector.suits(self.single) else None
-        self.points = PointSet(self.single.constellation).plain()
-        self._setup = Setup.of("", constellation=self.points)
-        self._last: tuple[Setup | None, bool] = None, False
+        self._setup = Setup.of("", constellation=PointSet(self.single.constellation).plain())
+        self._last: tuple[Setup | None, str | None] = None, None
 
-    def suits(self, setup: Setup) -> bool:
+    def disagreement(self, setup: Setup) -> str | None:
         if setup is not self._last[0]:
-            self._last = setup, not setup.disagreement(self._setup)
+            self._last = setup, setup.disagreement(self._setup)
         return self._last[1]
 
 
@@ -103,13 +102,11 @@ class detector(FrameBlock):
             self._patience -= frames
 
             def suited() -> _Choice | None:
-                return next((each for each in reversed(self._choices) if each.suits(setup)), None)
+                return next((each for each in reversed(self._choices) if not each.disagreement(setup)), None)
 
             found = self._changed.wait_for(suited, _SETTER_SECONDS if self._agreed else 0)
             self._agreed, choice = bool(found), found or self._choices[-1]
-        self.notices.problem(
-            "constellation", None if found else setup.disagreement(Setup.of("", constellation=choice.points))
-        )
+        self.notices.problem("constellation", choice.disagreement(setup))
         return choice
 
     def _pilot_in(self, setup: Setup) -> otfs.EmbeddedPilot | None:
