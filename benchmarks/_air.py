@@ -13,6 +13,7 @@ from pathlib import Path
 import pmt
 from gnuradio import blocks, gr, otfsmfic, pdu
 from gnuradio.otfsmfic._stock_channel import Impairments, fading, radio
+from otfsmfic.air.air_channel import noise_scale
 from otfsmfic.air.transmitter import RMS_LEVEL
 
 PROFILE = otfs.Profile()
@@ -35,7 +36,7 @@ def through_eva(sent: np.ndarray) -> np.ndarray:
 
 def front_end(samples: np.ndarray, snr_db: float) -> np.ndarray:
     """Noise, and every impairment that the receiver is specified for."""
-    noise_rms = RMS_LEVEL * (PROFILE.samples_per_symbol * 10 ** (-snr_db / 10)) ** 0.5
+    noise_rms = (noise_scale(PROFILE) * 10 ** (-snr_db / 10)) ** 0.5
     return run_through(samples, radio(PROFILE.sample_rate, RMS_LEVEL, noise_rms, Impairments(), seed=1))
 
 

@@ -20,6 +20,7 @@ from otfsmfic.receive.frame_detector import FrameDetector
 from otfsmfic.receive.estimator import Estimator
 from otfsmfic.air.packets import Framer
 from otfsmfic.receive.synchroniser import Synchroniser
+from otfsmfic.air.air_channel import noise_scale
 from otfsmfic.air.transmitter import RMS_LEVEL
 from otfsmfic.waveform.transform import to_delay_doppler, to_time
 from otfsmfic.air.layout import layout_of
@@ -30,7 +31,7 @@ SPEED = float(sys.argv[1]) if len(sys.argv) > 1 else 300.0
 
 
 def front_end(samples: np.ndarray, noise_var: float, faults: Impairments) -> np.ndarray:
-    noise_rms = RMS_LEVEL * (PROFILE.samples_per_symbol * noise_var) ** 0.5
+    noise_rms = (noise_scale(PROFILE) * noise_var) ** 0.5
     return run_through(samples, radio(PROFILE.sample_rate, RMS_LEVEL, noise_rms, faults, seed=1))
 
 

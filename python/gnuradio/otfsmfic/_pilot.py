@@ -12,7 +12,7 @@ from gnuradio.otfsmfic._frames import FrameBlock, Label
 from gnuradio.otfsmfic._mapper import Mapper
 from gnuradio.otfsmfic._messages import Port
 from gnuradio.otfsmfic._setups import pilot_settings
-from otfsmfic._checks import mean_power
+from otfsmfic.channel.taps import channel_gain
 
 _LEAST_SNR_DB = -3.0
 _DOUBTFUL_FRAMES = 8  # in a row, so that a fade is no alarm
@@ -58,7 +58,7 @@ class pilot_estimator(FrameBlock):
         self._emit_frames(0, [estimate.y for estimate in estimates], tags)
 
     def _review(self, label: Label, estimate: otfs.ChannelEstimate) -> None:
-        snr_db = _decibels(mean_power(estimate.taps, "taps") * len(estimate.taps) / estimate.noise_var)
+        snr_db = _decibels(channel_gain(estimate.taps) / estimate.noise_var)
         self._doubtful = self._doubtful + 1 if snr_db < _LEAST_SNR_DB else 0
         text = "it finds no pilot above the noise. Check the SNR, the pilot's settings, and that frames start in place"
         self.notices.problem("pilot", text if self._doubtful >= _DOUBTFUL_FRAMES else None)

@@ -6,7 +6,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from otfsmfic import _native
-from otfsmfic._checks import complex_array
+from otfsmfic._checks import complex_array, mean_power
 from otfsmfic.waveform.grid import Grid, delayed
 
 MAX_DELAY = 255
@@ -25,6 +25,11 @@ def _is_channel_matrix(array: np.ndarray) -> bool:
     empty = abs(array) <= 1e-6 * abs(array).max()
     has_gaps = (empty.any(axis=1) & ~empty.all(axis=1)).any()
     return has_gaps or (len(array) > 16 and np.linalg.norm(np.diff(array)) > 0.8 * np.linalg.norm(array))
+
+
+def channel_gain(taps: np.ndarray) -> float:
+    """The power that taps ``(L+1, size)`` give a signal of unit power. It raises unless all are finite."""
+    return mean_power(taps, "taps") * len(taps)
 
 
 def checked_taps(taps: ArrayLike, grid: Grid) -> np.ndarray:

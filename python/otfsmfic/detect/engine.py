@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from otfsmfic._checks import mean_power
-from otfsmfic.channel.taps import apply_taps
+from otfsmfic.channel.taps import apply_taps, channel_gain
 from otfsmfic.waveform.constellation import Constellation, demap
 from otfsmfic.waveform.grid import Grid
 from otfsmfic.waveform.transform import on_received_grid, to_delay_doppler, to_time
@@ -122,7 +122,7 @@ class GuardedEngine:
         self, y: np.ndarray, taps: np.ndarray, noise_var: float, known: Known | None, prior: np.ndarray | None = None
     ) -> Outcome:
         """The beliefs before any decision, for arguments of the right shapes."""
-        power, gain = mean_power(y, "y"), mean_power(taps, "taps") * len(taps)
+        power, gain = mean_power(y, "y"), channel_gain(taps)
         if max(power, noise_var) >= gain * _HOPELESS or (known is not None and known.mask.all()):
             blank = Belief(np.zeros(self._size, np.complex64), np.full(self._size, _HOPELESS, np.float32), theta=0.0)
             return Outcome(blank, iterations=1, converged=False, trace=[blank] if self._trace else [])

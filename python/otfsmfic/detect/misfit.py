@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from otfsmfic._checks import mean_power
-from otfsmfic.channel.taps import apply_taps
+from otfsmfic.channel.taps import apply_taps, channel_gain
 from otfsmfic.waveform.grid import Grid
 from otfsmfic.waveform.transform import on_received_grid, to_time
 
@@ -17,7 +17,7 @@ _WRONG_DECISIONS = 0.04  # of the signal's power: more than a detector leaves on
 def misfit(y: np.ndarray, taps: np.ndarray, noise_var: float, decided: np.ndarray, grid: Grid) -> str | None:
     """What is amiss in one frame, given its ``decided`` symbols ``(M*N,)``. A few faded frames may look so too."""
     expected = apply_taps(taps, on_received_grid(to_time(decided, grid), grid), grid)
-    gain = mean_power(taps, "taps") * len(taps)
+    gain = channel_gain(taps)
     power, left = mean_power(y, "y"), mean_power(to_time(y, grid) - expected, "y")
     if grid.size < _LEAST_SYMBOLS or not gain or left <= 4 * noise_var + _WRONG_DECISIONS * gain:
         return None

@@ -10,6 +10,7 @@ from otfsmfic import _native
 from otfsmfic._checks import integer, mean_power, real
 from otfsmfic.air.coding.header import MODULATIONS, Header
 from otfsmfic.air.layout import Layout, constellation
+from otfsmfic.channel.taps import channel_gain
 from otfsmfic.detect.detector import MAX_ITERATIONS, Detector, detector_name
 from otfsmfic.detect.engine import SURE, Known
 from otfsmfic.detect.ep import EP_DETECTORS
@@ -72,7 +73,7 @@ class FrameDetector:
 
     def detect(self, y: np.ndarray, taps: np.ndarray, noise_var: float, header: Header | None = None) -> Demodulated:
         """``y`` is the received grid ``(M*N,)``. A ``header`` that is given is not read again."""
-        gain, noise_var = mean_power(taps, "taps") * len(taps), real(noise_var, "noise_var", low=0)
+        gain, noise_var = channel_gain(taps), real(noise_var, "noise_var", low=0)
         if not (_GAINS[0] < gain < _GAINS[1] and mean_power(y, "y") < _GAINS[1]):
             return Demodulated()
         return Demodulated.from_native(*self.native.detect(y, taps, gain, noise_var, header.pack() if header else b""))
