@@ -3,8 +3,11 @@
 
 from _common import announce, heading, np, otfs, row, seconds_each
 
+from functools import partial
+
 from _air import run_through
 from gnuradio import blocks, channels, gr, otfsmfic
+from support.frames import sounded_taps
 
 GRID, FRAMES, TAPS = otfs.Grid(), 300, 9
 SNRS = np.arange(13, 24)
@@ -26,13 +29,6 @@ def faded(samples: np.ndarray, selective: bool) -> np.ndarray:
         return run_through(samples, [channels.fading_model(8, DOPPLER, False, 0, 1)])
     paths = [2.0, 3.4, 5.3], [0.8, 0.5, 0.33]
     return run_through(samples, [channels.selective_fading_model(8, DOPPLER, False, 0, 1, *paths, TAPS)])
-
-
-def true_taps(selective: bool) -> np.ndarray:
-    """``(taps, frames, M*N)``, from one comb of impulses for each tap."""
-    times, combs = np.arange(FRAMES * GRID.frame_length), np.arange(TAPS)
-    heard = np.array([faded(1.0 * (times % TAPS == comb), selective) for comb in combs])
-    return heard[(times - combs[:, None]) % TAPS, times].reshape(TAPS, FRAMES, -1)[:, :, GRID.cp :]
 
 
 def through_stock_blocks(selective: bool, power_db: float | None, taps: np.ndarray | None = None) -> float:
@@ -63,7 +59,8 @@ heading("channel", "known", *(f"pilot at {otfs.EmbeddedPilot(GRID, power_db=db).
 for name in ("letter", "eva"):
     row(name, in_the_lab(name), *(in_the_lab(name, pilot=True, max_delay=10, pilot_db=db) for db in POWERS_DB))
 for name, selective in (("Fading Model", False), ("Frequency Selective Fading Model", True)):
-    known = through_stock_blocks(selective, None, true_taps(selective))
+    true_taps = sounded_taps(partial(faded, selective=selective), TAPS, GRID, FRAMES)
+    known = through_stock_blocks(selective, None, true_taps)
     row(name, known, *(through_stock_blocks(selective, db) for db in POWERS_DB))
 
 embedded, air = otfs.EmbeddedPilot(GRID), otfs.Channel(GRID, "eva", seed=1)

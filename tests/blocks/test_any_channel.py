@@ -6,6 +6,7 @@ import pytest
 
 import otfsmfic as otfs
 from support.flowgraphs import blocks, gr, measure, metered, otfsmfic, pmt, post_packets, random_bits, run_chain
+from support.frames import sounded_taps
 
 channels, filters = (pytest.importorskip(f"gnuradio.{name}") for name in ("channels", "filter"))
 every_prefix = pytest.mark.parametrize("prefix", ["frame", "slot", "zeros"])
@@ -69,19 +70,6 @@ def stock_fading(kind):
     return [channels.selective_fading_model(8, 1e-3, False, 0, 1, [2.0, 3.4, 5.3], [0.8, 0.5, 0.33], 9)]
 
 
-def true_taps(kind, grid, frames):
-    """Of a twin of the fading block, found by sending it one comb of impulses for each tap."""
-    length, combs = frames * grid.frame_length, np.arange(9)
-    heard = [
-        run_chain(
-            blocks.vector_source_c(1.0 * (np.arange(length) % 9 == comb)), *stock_fading(kind), blocks.vector_sink_c()
-        ).data()
-        for comb in combs
-    ]
-    times = np.arange(length)
-    return np.array(heard)[(times - combs[:, None]) % 9, times].reshape(9, frames, -1)[:, :, grid.cp :]
-
-
 @pytest.mark.parametrize(("kind", "snr_db"), [("flat", 18), ("selective", 17)])
 def test_the_pilot_through_gnu_radios_fading_and_channel_model_is_within_1_db(kind, snr_db, rng):
     """The known channel has 1 dB less, but no frequency offset and no shift."""
@@ -95,10 +83,11 @@ def test_the_pilot_through_gnu_radios_fading_and_channel_model_is_within_1_db(ki
     radio = channels.channel_model(10 ** (-snr_db / 20), 3e-4, 1, [1], 1)
     meter = measure(*front_end(), radio, *back_end(grid, otfsmfic.pilot_estimator(pilot)))
 
-    clean, taps = (
-        np.reshape(run_chain(*front_end(), blocks.vector_sink_c()).data(), (frames, -1)),
-        true_taps(kind, grid, frames),
-    )
+    def fade(samples):
+        return run_chain(blocks.vector_source_c(samples), *stock_fading(kind), blocks.vector_sink_c()).data()
+
+    clean = np.reshape(run_chain(*front_end(), blocks.vector_sink_c()).data(), (frames, -1))
+    taps = sounded_taps(fade, 9, grid, frames)
     noise, detector, wrong = otfs.Channel(grid, "awgn", snr_db - 1, seed=1), otfs.Detector(grid=grid), []
     for frame, sent in enumerate(bits.reshape(frames, -1)[:-1]):
         y = otfs.demodulate(noise.apply(clean[frame]), grid)

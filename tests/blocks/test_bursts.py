@@ -6,7 +6,7 @@ import pytest
 
 import otfsmfic as otfs
 from support.air import FRAME, one_frame_packets
-from support.flowgraphs import blocks, gr, otfsmfic, pmt, post_packets, run_chain, stored_packets, wait_until
+from support.flowgraphs import blocks, gr, otfsmfic, pmt, post, post_packets, run_chain, stored_packets, wait_until
 
 filters = pytest.importorskip("gnuradio.filter")
 pdu = pytest.importorskip("gnuradio.pdu")
@@ -18,11 +18,6 @@ def tag(offset, key, value):
 
 def stamp(seconds, fraction):
     return pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
-
-
-def post(block, packet, metadata=pmt.PMT_NIL):
-    message = pmt.cons(metadata, pmt.init_u8vector(len(packet), list(packet)))
-    block.framer.to_basic_block()._post(pmt.intern("pdus"), message)
 
 
 def tags_of(sink, key):

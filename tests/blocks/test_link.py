@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import otfsmfic as otfs
 from otfsmfic.channel.paths import with_values
-from support.flowgraphs import blocks, gr, otfsmfic, pmt, random_bits, run_chain, wait_until
+from support.flowgraphs import blocks, gr, metered, otfsmfic, pmt, random_bits, run_chain, wait_until
 from support.frames import random_frame, received
 
 GRID = otfs.Grid(12, 5, 4)
@@ -16,12 +16,10 @@ MODEL = otfs.ChannelModel(paths=4)
 
 
 def link(grid, source, snr_db=60.0, name="ep-mfic", between=()):
-    top, meter, detector = gr.top_block(), otfsmfic.ber_meter(), otfsmfic.detector(name, grid, "qpsk")
-    channel = otfsmfic.channel(grid, MODEL, snr_db, seed=1)
-    top.connect(
-        source, otfsmfic.modulator(grid, "qpsk"), channel, *between, otfsmfic.demodulator(grid), detector, (meter, 1)
+    channel, detector = otfsmfic.channel(grid, MODEL, snr_db, seed=1), otfsmfic.detector(name, grid, "qpsk")
+    top, meter = metered(
+        source, otfsmfic.modulator(grid, "qpsk"), channel, *between, otfsmfic.demodulator(grid), detector
     )
-    top.connect(source, meter)
     gc.collect()  # blocks with no name must outlive this
     return top, channel, detector, meter
 

@@ -65,12 +65,16 @@ class Stalled(gr.basic_block):
         return 0
 
 
-def post(transmitter, message, port="pdus"):
+def _send(transmitter, port, message):
     transmitter.framer.to_basic_block()._post(pmt.intern(port), message)
+
+
+def post(transmitter, packet, metadata=pmt.PMT_NIL):
+    _send(transmitter, "pdus", pmt.cons(metadata, pmt.init_u8vector(len(packet), list(packet))))
 
 
 def post_packets(transmitter, packets):
     """Queues the packets, and then tells the transmitter that no more will come."""
     for packet in packets:
-        post(transmitter, pmt.cons(pmt.make_dict(), pmt.init_u8vector(len(packet), list(packet))))
-    post(transmitter, pmt.cons(pmt.intern("done"), pmt.from_long(1)), "system")
+        post(transmitter, packet, pmt.make_dict())
+    _send(transmitter, "system", pmt.cons(pmt.intern("done"), pmt.from_long(1)))

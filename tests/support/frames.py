@@ -42,3 +42,10 @@ def random_frame(rng, grid, constellation, delays, noise_var):
     taps = random_taps(rng, grid, delays)
     x = rng.choice(otfs.Constellation(constellation).points, grid.size)
     return x, received(x, taps, grid) + gaussian(rng, grid.received_size) * np.sqrt(noise_var), taps
+
+
+def sounded_taps(fade, count, grid, frames):
+    """The taps ``(count, frames, M*N)`` of a channel that repeats, from one comb of impulses for each tap."""
+    times, combs = np.arange(frames * grid.frame_length), np.arange(count)
+    heard = np.array([fade(1.0 * (times % count == comb)) for comb in combs])
+    return heard[(times - combs[:, None]) % count, times].reshape(count, frames, -1)[:, :, grid.cp :]
