@@ -17,7 +17,17 @@ from otfsmfic._native import kernels
 from otfsmfic.cli.main import COMMANDS
 
 ROOT = Path(__file__).parents[1]
-LAYERS = {"waveform": 0, "channel": 1, "detect": 2, "air": 3, "receive": 4, "files": 4, "sim": 5, "cli": 6}
+LAYERS = {
+    "waveform": 0,
+    "channel": 1,
+    "detect": 2,
+    "air": 3,
+    "receive": 4,
+    "files": 4,
+    "datagrams": 4,
+    "sim": 5,
+    "cli": 6,
+}
 CALLED_BY_GNU_RADIO = ("forecast", "general_work", "start", "stop", "to_basic_block")
 
 

@@ -3,7 +3,7 @@
 
 import hashlib
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from otfsmfic.air.layout import layout_of
 from otfsmfic.air.profile import CRC_BYTES, Profile, format_of
 
 MAX_PACKET_BYTES = 65536
-_PIECE_HEADER_BYTES, _MOST_IN_PIECE = 2, (1 << 14) - 1  # where packets share frames
+PIECE_HEADER_BYTES, MAX_PIECE_BYTES = 2, (1 << 14) - 1  # where packets share frames
 _MOST_WASTE = 0.1  # the share of a burst that may stay empty while packets are waiting
 
 
@@ -42,8 +42,8 @@ def packet_bytes(profile: Profile, frames: int) -> int:
     """The size of a packet that exactly fills this many frames."""
     if not format_of(profile).packets_share_frames:
         return frames * profile.frame_bytes - CRC_BYTES
-    pieces = frames * -(-profile.frame_bytes // (_PIECE_HEADER_BYTES + _MOST_IN_PIECE))
-    return frames * profile.frame_bytes - pieces * _PIECE_HEADER_BYTES - CRC_BYTES * (pieces > 1)
+    pieces = frames * -(-profile.frame_bytes // (PIECE_HEADER_BYTES + MAX_PIECE_BYTES))
+    return frames * profile.frame_bytes - pieces * PIECE_HEADER_BYTES - CRC_BYTES * (pieces > 1)
 
 
 class Piece(NamedTuple):
@@ -54,20 +54,24 @@ class Piece(NamedTuple):
     data: bytes
 
     def with_header(self) -> bytes:
-        return (self.first << 15 | self.last << 14 | len(self.data)).to_bytes(_PIECE_HEADER_BYTES, "big") + self.data
+        return (self.first << 15 | self.last << 14 | len(self.data)).to_bytes(PIECE_HEADER_BYTES, "big") + self.data
 
 
-def pieces_in(header: Header, payload: bytes) -> Iterator[Piece]:
-    if not AIR_FORMATS[header.version].packets_share_frames:
-        yield Piece(header.first, header.last, payload)
-        return
-    start = _PIECE_HEADER_BYTES
+def shared_pieces(payload: bytes) -> Iterator[Piece]:
+    """The pieces in a payload that packets share."""
+    start = PIECE_HEADER_BYTES
     while start < len(payload):
-        fields = int.from_bytes(payload[start - _PIECE_HEADER_BYTES : start], "big")
-        if (end := start + (fields & _MOST_IN_PIECE)) > len(payload):
+        fields = int.from_bytes(payload[start - PIECE_HEADER_BYTES : start], "big")
+        if (end := start + (fields & MAX_PIECE_BYTES)) > len(payload):
             return
         yield Piece(bool(fields >> 15), bool(fields >> 14 & 1), payload[start:end])
-        start = end + _PIECE_HEADER_BYTES
+        start = end + PIECE_HEADER_BYTES
+
+
+def pieces_in(header: Header, payload: bytes) -> Iterable[Piece]:
+    if AIR_FORMATS[header.version].packets_share_frames:
+        return shared_pieces(payload)
+    return [Piece(header.first, header.last, payload)]
 
 
 class Burst:
@@ -84,7 +88,7 @@ class Burst:
     def should_take(self, size: int) -> bool:
         """Whether a waiting packet should join: it fits, or the last frame would waste much without it."""
         is_wasteful = self._room > _MOST_WASTE * self._capacity * len(self.payloads)
-        return self._shares_frames and (_PIECE_HEADER_BYTES + size <= self._room or is_wasteful)
+        return self._shares_frames and (PIECE_HEADER_BYTES + size <= self._room or is_wasteful)
 
     def add(self, packet: bytes) -> None:
         if not self._shares_frames:
@@ -95,9 +99,9 @@ class Burst:
             return
         start, body = 0, packet
         while start < len(body):
-            if self._room <= _PIECE_HEADER_BYTES:
+            if self._room <= PIECE_HEADER_BYTES:
                 self.payloads.append(Piece(False, False, b""))
-            end = start + min(self._room - _PIECE_HEADER_BYTES, _MOST_IN_PIECE)
+            end = start + min(self._room - PIECE_HEADER_BYTES, MAX_PIECE_BYTES)
             if not start and end < len(packet):  # the frame's own CRC is enough for a packet in one piece
                 body += _crc(packet)
             piece = Piece(start == 0, end >= len(body), body[start:end])

@@ -1,0 +1,35 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Takes an encoder's packets at the rate of the link, by the computer's clock.
+
+A pipe or a message port takes packets at any rate, and a radio's driver queues up to seconds of them. With pacing,
+datagrams wait in the encoder's backlog alone, where they can share frames and the oldest can be dropped.
+"""
+
+from collections.abc import Callable, Iterator
+from time import monotonic, sleep
+
+from otfsmfic.datagrams.encoder import DatagramEncoder
+
+_MAX_IDLE_SECONDS = 0.005
+_MAX_CATCH_UP_SECONDS = 0.1  # the rest of a longer stall is skipped, so that it does not become a lasting delay
+
+
+def idle_seconds(encoder: DatagramEncoder) -> float:
+    """The duration of one idle step: a packet's, unless that would delay the next datagram noticeably."""
+    return min(encoder.sizes.packet_seconds, _MAX_IDLE_SECONDS)
+
+
+def paced_packets(
+    encoder: DatagramEncoder, input_has_ended: Callable[[], bool], rate: float = 1.0
+) -> Iterator[bytes | None]:
+    """Yields each packet when its air time starts, and None for each idle step. It ends when all input has been sent.
+
+    ``rate`` is the pace over the link's nominal one.
+    """
+    start = monotonic()
+    while not (input_has_ended() and encoder.is_idle):
+        packet = encoder.next_packet(start)
+        yield packet
+        start += (idle_seconds(encoder) if packet is None else encoder.sizes.packet_seconds) / rate
+        start = max(start, monotonic() - _MAX_CATCH_UP_SECONDS)
+        sleep(max(start - monotonic(), 0))
