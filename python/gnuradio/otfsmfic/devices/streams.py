@@ -13,7 +13,7 @@ import numpy as np
 from gnuradio import gr
 
 from gnuradio.otfsmfic.devices.radios import POLL_SECONDS, open_device
-from gnuradio.otfsmfic.devices.settings import Device
+from gnuradio.otfsmfic.devices.settings import PLUTO_BUFFER, Device
 from gnuradio.otfsmfic.runtime.block import Block
 from gnuradio.otfsmfic.runtime.workarounds import InputBuffer
 from otfsmfic.files.recordings import Recording
@@ -22,9 +22,12 @@ from otfsmfic.receive.pacer import slack_samples
 _QUEUED_CHUNKS = 32
 _CHUNK_SAMPLES = 1 << 16
 _SOURCE_BUFFER = 1 << 17  # an upper bound on the samples between the queue source and the sink
-_LEAD_SECONDS = 0.2  # silence is generated this far ahead of real time
+# Silence is generated this far ahead of real time, and so delays the next frame by as much. It must cover the pauses
+# of this program, and the transfers in which a driver passes samples on: a HackRF's are the largest.
+_LEAD_SECONDS, _LEAD_TRANSFERS = 0.05, 2.5
+_TRANSFER_SAMPLES = {"soapy": 1 << 17, "pluto": PLUTO_BUFFER}
 _START_DELAY_SECONDS = 0.3  # a radio may start this much later than the flowgraph
-_CLOCK_MARGIN = 1.0002  # a radio's sample clock may be slower than nominal by this factor
+_CLOCK_ERROR = 2e-4  # a radio's sample clock may be this much slower than nominal
 _STALL_SECONDS, _DISCONNECT_SECONDS = 5.0, 2.0
 
 
@@ -39,10 +42,12 @@ class _QueueBlock(Block):
 class _QueueSource(_QueueBlock):
     """Outputs the queued chunks. Between them it gives a radio silence, because some send only full buffers."""
 
-    def __init__(self, sample_rate: float, is_radio: bool) -> None:
+    def __init__(self, device: Device) -> None:
         super().__init__([], [np.complex64])
-        self._sample_rate, self._is_radio, self._remaining = sample_rate, is_radio, np.zeros(0, np.complex64)
-        self._silence = np.zeros(min(math.ceil(_LEAD_SECONDS * sample_rate / 4), _CHUNK_SAMPLES), np.complex64)
+        self._sample_rate, self._is_radio = device.sample_rate, device.kind != "zmq"
+        self._lead = max(_LEAD_SECONDS, _LEAD_TRANSFERS * _TRANSFER_SAMPLES.get(device.kind, 0) / device.sample_rate)
+        self._silence = np.zeros(min(math.ceil(self._lead * device.sample_rate / 8), _CHUNK_SAMPLES), np.complex64)
+        self._remaining = self._silence[:0]
         self._is_data, self._transmit_end_time = False, 0.0
         self.produced = self.data_produced = 0  # samples
         # The stream offset at which the chunks so far end, and the estimated time at which the radio sends that sample.
@@ -52,19 +57,15 @@ class _QueueSource(_QueueBlock):
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         if not self._remaining.size:
-            near_underrun = (
-                self._is_radio and self.produced and self._transmit_end_time < time.monotonic() + _LEAD_SECONDS
-            )
+            near_underrun = self._is_radio and self.produced and self._transmit_end_time < time.monotonic() + self._lead
             needs_padding = near_underrun or self.produced < self.pad_until
             try:
-                self._remaining, self._is_data = self.chunks.get(not needs_padding, _LEAD_SECONDS / 10), True
+                self._remaining, self._is_data = self.chunks.get(not needs_padding, self._lead / 10), True
             except queue.Empty:
                 self._remaining, self._is_data = self._silence if needs_padding else self._remaining, False
         count = min(self._remaining.size, len(output_items[0]))
         output_items[0][:count], self._remaining = self._remaining[:count], self._remaining[count:]
-        self._transmit_end_time = (
-            max(self._transmit_end_time, time.monotonic()) + _CLOCK_MARGIN * count / self._sample_rate
-        )
+        self._transmit_end_time = max(self._transmit_end_time, time.monotonic()) + count / self._sample_rate
         self.produced += count
         if self._is_data:
             self.data_end, self.data_end_time = self.produced, self._transmit_end_time
@@ -127,7 +128,7 @@ def play(device: Device, chunks: Iterable[np.ndarray]) -> None:
     would have filled the driver's queue, and until their air time has passed.
     """
     is_radio, sink, total = device.kind != "zmq", open_device(device, transmit=True), 0
-    source = _QueueSource(device.sample_rate, is_radio)
+    source = _QueueSource(device)
     # A ZeroMQ sink waits for as long as it has no receiver.
     timeout = _STALL_SECONDS + device.queue_samples / device.sample_rate if is_radio else math.inf
     with _running(source, sink) as flowgraph:
@@ -140,12 +141,15 @@ def play(device: Device, chunks: Iterable[np.ndarray]) -> None:
                 raise OSError(f"{device.name} has stopped taking samples, so some were not sent")
 
         for chunk in chunks:
-            wait(lambda chunk=chunk: _try_put(source.chunks, chunk))  # type: ignore[misc]
+            wait(lambda chunk=chunk: not chunk.size or _try_put(source.chunks, chunk))  # type: ignore[misc]
             total += chunk.size
         wait(lambda: source.data_produced == total)
         end = source.pad_until = source.data_end + device.queue_samples + _SOURCE_BUFFER
         if is_radio:
-            wait(lambda: source.produced >= end and time.monotonic() > source.data_end_time + _START_DELAY_SECONDS)
+            # A slow clock keeps samples in the driver's queue for longer, but no more than fit in it.
+            late = min(_CLOCK_ERROR * source.data_end, device.queue_samples + _SOURCE_BUFFER) / device.sample_rate
+            end_time = source.data_end_time + late + _START_DELAY_SECONDS
+            wait(lambda: source.produced >= end and time.monotonic() > end_time)
         else:  # a receiver that has the whole file disconnects before it has read all of the silence
             wait(lambda: sink.nitems_read(0) >= source.data_end)
             _wait(lambda: source.produced >= end, lambda: source.produced, _DISCONNECT_SECONDS)
