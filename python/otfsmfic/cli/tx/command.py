@@ -1,8 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""``gr-otfsmfic tx``."""
+"""Runs ``tx``."""
 
 import argparse
-import itertools
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -12,54 +11,43 @@ from pathlib import Path
 import numpy as np
 
 import otfsmfic as otfs
-from otfsmfic._checks import integer, real
-from otfsmfic.cli.progress import StatusLine
-from otfsmfic.cli.radio_options import (
-    add_radio_arguments,
-    check_radio_options,
-    checked_offset,
-    device_from,
-    has_radio,
-    output_name,
-    refuse_overlap,
-    warn_unused,
-)
-from otfsmfic.files.erasure import MAX_REDUNDANCY
+from otfsmfic.cli.monitor import Figures, monitoring
+from otfsmfic.cli.radio_options import checked_offset, device_from, has_radio, warn_unused
+from otfsmfic.cli.tx.datagram_input import DatagramInput
+from otfsmfic.cli.tx.inputs import FileInput, Input, PatternInput
+from otfsmfic.cli.tx.options import check_options
+from otfsmfic.datagrams.udp import is_udp
 from otfsmfic.files.names import read_name
 from otfsmfic.files.recordings import format_of, write_recording
 from otfsmfic.files.resample import rate_ratio, resampled, shifted
-from otfsmfic.files.transfer import PAUSE, file_packets
-
-_PAUSE_SAMPLES = 128  # zeros that flush the end of a frame through the resamplers
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    what = parser.add_mutually_exclusive_group(required=True)
-    what.add_argument("file", nargs="?", help="the file to send, or - for standard input")
-    pattern = "send this many frames of the BER test pattern in place of a file (0 sends it until interrupted)"
-    what.add_argument("--test-pattern", type=int, metavar="FRAMES", help=pattern)
-    output = "the recording to write, or - for standard output (give this or --device)"
-    parser.add_argument("-o", "--output", type=output_name, metavar="RECORDING", help=output)
-    repeat = "send the file this many times, so that the receiver can fill gaps (default: 1)"
-    parser.add_argument("--repeat", type=int, metavar="TIMES", help=repeat)
-    redundancy = "add this many repair frames per data frame, up to 3; 0.2 repairs a frame loss of 10%% (default: 0)"
-    parser.add_argument("--redundancy", type=float, metavar="RATIO", help=redundancy)
-    add_radio_arguments(parser, "default")
-
-
-def _frames(options: argparse.Namespace, transmitter: otfs.Transmitter, stack: ExitStack) -> Iterator[np.ndarray]:
+def _open_input(options: argparse.Namespace, transmitter: otfs.Transmitter, stack: ExitStack) -> Input:
     if options.file is None:
-        warn_unused(options, "with --test-pattern", "repeat", "redundancy")
-        count = integer(options.test_pattern, "--test-pattern", 0, 10**12)
-        if not count and options.output not in (None, "-"):
-            raise ValueError("an endless test pattern would fill the disk: give a number of frames")
-        return (transmitter.test_pattern() for _ in (range(count) if count else itertools.count()))
-    stream = sys.stdin.buffer if options.file == "-" else stack.enter_context(open(options.file, "rb"))  # noqa: SIM115
-    repeat = 1 if options.repeat is None else integer(options.repeat, "--repeat", 1, 10**9)
-    redundancy = real(options.redundancy or 0, "--redundancy, a ratio such as 0.2,", 0, MAX_REDUNDANCY)
-    packets = file_packets(stream, transmitter.profile, repeat, redundancy)
-    silence = np.zeros(_PAUSE_SAMPLES, np.complex64)
-    return (silence if packet == PAUSE else transmitter.transmit(packet) for packet in packets)
+        return PatternInput(options, transmitter)
+    return (DatagramInput if is_udp(options.file) else FileInput)(options, transmitter, stack)
+
+
+class _Progress:
+    def __init__(self, source: Input, profile: otfs.Profile, sample_rate: float) -> None:
+        self._input, self._profile, self._sample_rate = source, profile, sample_rate
+        self._frames = self._samples = 0
+
+    def counted_chunks(self) -> Iterator[np.ndarray]:
+        for chunk in self._input.chunks:
+            self._samples += chunk.size
+            self._frames += chunk.size // self._profile.frame_samples if chunk.any() else 0
+            yield chunk
+
+    def figures(self) -> Figures:
+        return {
+            "frames": self._frames,
+            "stream_seconds": self._samples / self._profile.sample_rate,
+        } | self._input.figures()
+
+    def status(self, figures: Figures) -> str:
+        stream = f"{figures['frames']} frames, {figures['stream_seconds']:.2f} s at {self._sample_rate / 1e6:g} MS/s"
+        return ", ".join([stream, *self._input.status(figures)])
 
 
 def _write(options: argparse.Namespace, chunks: Iterable[np.ndarray], profile: otfs.Profile, rate: float) -> None:
@@ -77,32 +65,16 @@ def _write(options: argparse.Namespace, chunks: Iterable[np.ndarray], profile: o
 
 
 def run(options: argparse.Namespace) -> int:
-    if (options.output is None) == (options.device is None):
-        raise ValueError("say where the samples go, with either -o or --device")
-    if options.output == "-" and options.stdout.isatty():
-        raise ValueError("samples cannot be written to a terminal: redirect them, or name a file")
-    refuse_overlap(options.output, options.file)
-    check_radio_options(options)
+    check_options(options)
     transmitter = otfs.Transmitter(options.profile)
-    profile, sent = transmitter.profile, 0
+    profile = transmitter.profile
     sample_rate = profile.sample_rate if options.sample_rate is None else options.sample_rate
     ratio, device = rate_ratio(profile, sample_rate), options.device and device_from(options, profile, sample_rate)
     cycles = checked_offset(device.stream_offset if has_radio(options) else options.offset or 0, profile, sample_rate)
-
-    def summary() -> str:
-        return (
-            f"{sent // profile.frame_samples} frames, {sent / profile.sample_rate:.2f} s at {sample_rate / 1e6:g} MS/s"
-        )
-
-    def counted(chunks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        nonlocal sent
-        for chunk in chunks:
-            sent += chunk.size
-            status.update(summary)
-            yield chunk
-
-    with ExitStack() as stack, StatusLine(options.quiet) as status:
-        chunks = shifted(resampled(counted(_frames(options, transmitter, stack)), ratio), cycles)
+    with ExitStack() as stack:
+        progress = _Progress(_open_input(options, transmitter, stack), profile, sample_rate)
+        stack.enter_context(monitoring(options, progress.figures, progress.status))
+        chunks = shifted(resampled(progress.counted_chunks(), ratio), cycles)
         if device:
             from gnuradio.otfsmfic.devices.streams import play
 
@@ -112,5 +84,5 @@ def run(options: argparse.Namespace) -> int:
         else:
             _write(options, chunks, profile, sample_rate)
     if not options.quiet:
-        print(f"sent {summary()}", file=sys.stderr)
+        print(f"sent {progress.status(progress.figures())}", file=sys.stderr)
     return 0

@@ -1,0 +1,53 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The arguments of ``tx``, and the checks that need no input."""
+
+import argparse
+
+from otfsmfic.cli.monitor import add_monitor_arguments
+from otfsmfic.cli.radio_options import (
+    add_radio_arguments,
+    check_radio_options,
+    output_name,
+    refuse_overlap,
+    warn_unused,
+)
+from otfsmfic.datagrams.encoder import QUEUE_SECONDS
+from otfsmfic.datagrams.udp import is_udp
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    what = parser.add_mutually_exclusive_group(required=True)
+    source = "the file to send, - for standard input, or udp://HOST:PORT to listen for datagrams (no HOST: loopback)"
+    what.add_argument("file", nargs="?", help=source)
+    pattern = "send this many frames of the BER test pattern in place of a file (0 sends it until interrupted)"
+    what.add_argument("--test-pattern", type=int, metavar="FRAMES", help=pattern)
+    output = "the recording to write, or - for standard output (give this or --device)"
+    parser.add_argument("-o", "--output", type=output_name, metavar="RECORDING", help=output)
+    repeat = "send the file this many times, so that the receiver can fill gaps (default: 1)"
+    parser.add_argument("--repeat", type=int, metavar="TIMES", help=repeat)
+    redundancy = (
+        "add this many repair frames per data frame, up to 3; 0.2 repairs a frame loss of 10%% in a file, "
+        "and 0.3 repairs 5%% in datagrams (default: 0)"
+    )
+    parser.add_argument("--redundancy", type=float, metavar="RATIO", help=redundancy)
+    queue = f"drop the oldest datagrams when they would wait longer than this for the link (default: {QUEUE_SECONDS})"
+    parser.add_argument("--queue", type=float, metavar="SECONDS", help=queue)
+    add_monitor_arguments(parser)
+    add_radio_arguments(parser, "default")
+
+
+def check_options(options: argparse.Namespace) -> None:
+    if (options.output is None) == (options.device is None):
+        raise ValueError("say where the samples go, with either -o or --device")
+    if is_udp(options.output):
+        raise ValueError("samples cannot go to a UDP address. To send datagrams: tx udp://HOST:PORT -o RECORDING")
+    if options.output == "-" and options.stdout.isatty():
+        raise ValueError("samples cannot be written to a terminal: redirect them, or name a file")
+    if options.json_lines == options.output == "-":
+        raise ValueError("the samples and the statistics cannot both go to standard output: give --json-lines FILE")
+    refuse_overlap(options.output, options.file, options.json_lines)
+    check_radio_options(options)
+    if is_udp(options.file):
+        warn_unused(options, "on datagrams", "repeat")
+    else:
+        warn_unused(options, "without a udp:// input", "queue")
