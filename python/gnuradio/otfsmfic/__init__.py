@@ -11,6 +11,8 @@ from gnuradio.otfsmfic.link.known_channel import known_channel
 from gnuradio.otfsmfic.link.modulator import modulator
 from gnuradio.otfsmfic.link.pilot_estimator import pilot_estimator
 from gnuradio.otfsmfic.link.pilot_inserter import pilot_inserter
+from gnuradio.otfsmfic.modem.datagram_decoder import datagram_decoder
+from gnuradio.otfsmfic.modem.datagram_encoder import datagram_encoder
 from gnuradio.otfsmfic.modem.decoder import decoder
 from gnuradio.otfsmfic.modem.estimator import estimator
 from gnuradio.otfsmfic.modem.frame_detector import frame_detector
@@ -25,6 +27,8 @@ __all__ = [
     "channel",
     "channel_tag",
     "dashboard",
+    "datagram_decoder",
+    "datagram_encoder",
     "decoder",
     "demodulator",
     "detector",
