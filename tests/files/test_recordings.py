@@ -1,11 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Recordings as tools save them."""
 
+import io
 import json
-import os
 import struct
 import tarfile
-import threading
 import zipfile
 from fractions import Fraction
 from pathlib import Path
@@ -18,10 +17,8 @@ from numpy.testing import assert_allclose
 from otfsmfic.files.names import FORMAT_OF, read_name
 from otfsmfic.files.recordings import read_recording, write_recording
 from otfsmfic.files.resample import resampled
-
-SAMPLES = (0.7 * np.exp(0.1j * np.arange(1000))).astype(np.complex64)
-PARTS = SAMPLES.view(np.float32).astype(float)
-PCM = np.rint(PARTS * 32768).astype("<i2").tobytes()
+from otfsmfic.files.riff import read_chunks, seek_past
+from support.recordings import PARTS, PCM, SAMPLES, chunk, save, wav_bytes
 
 
 @pytest.fixture(autouse=True)
@@ -49,15 +46,6 @@ def write_pair(data=PCM, base="r", endings=(".sigmf-meta", ".sigmf-data"), captu
     fields = {f"core:{key}": value for key, value in ({"datatype": "ci16_le", "sample_rate": 2e6} | fields).items()}
     Path(base + endings[0]).write_text(json.dumps({"global": fields, "captures": captures}), encoding)
     Path(base + endings[1]).write_bytes(data)
-
-
-def chunk(name, body, size=None):
-    return name + struct.pack("<I", len(body) if size is None else size) + body + b"\0" * (len(body) % 2)
-
-
-def wav_bytes(data=PCM, bits=16, channels=2, size=None, before=b"", after=b"", kind=1, extra=b"", magic=b"RIFF"):
-    layout = struct.pack("<HHIIHH", kind, channels, 2_000_000, 0, channels * bits // 8, bits) + extra
-    return magic + b"\0\0\0\0WAVE" + chunk(b"fmt ", layout) + before + chunk(b"data", data, size) + after
 
 
 @pytest.mark.parametrize("name", ["a.cf32", "a.CS16", "a.cs8", "a.cu8", "a.cfile", "a.WAV", "a.sigmf", "a.SIGMF-META"])
@@ -175,7 +163,7 @@ def test_unusable_files_are_named(name, content, message):
 @pytest.mark.parametrize("name", ["a.wav", "r.sigmf-meta", "a.sigmf", "a.sigmf.gz", "a.sigmf.zip"])
 def test_fuzzed_files_open_or_give_a_clear_error(name, sigmf, rng):
     write_pair(PCM[:400], captures=[{"core:sample_start": 0, "core:header_bytes": 4}], trailing_bytes=4)
-    Path("a.wav").write_bytes(wav_bytes(PCM[:40], before=chunk(b"LIST", b"abc")))
+    Path("a.wav").write_bytes(wav_bytes(PCM[:40], before=chunk(b"LIST", b"abc") + chunk(b"ds64", bytes(16))))
     with (
         tarfile.open("a.sigmf", "w") as a,
         tarfile.open("a.sigmf.gz", "w:gz") as b,
@@ -227,12 +215,59 @@ KIWI = wav_bytes(
 )
 @pytest.mark.parametrize("through_pipe", [False, True])
 def test_every_data_chunk_of_a_wav_is_read(content, through_pipe):
-    if through_pipe:
-        os.mkfifo("a.wav")
-        threading.Timer(0.1, Path("a.wav").write_bytes, [content]).start()
-    else:
-        Path("a.wav").write_bytes(content)
+    save("a.wav", content, through_pipe)
     check("a.wav")
+
+
+def rf64(size=4 * SAMPLES.size, field=0xFFFFFFFF, after=b"", magic=b"RF64"):
+    rest = wav_bytes(size=field, after=after)[12:]
+    return magic + b"\xff\xff\xff\xffWAVE" + chunk(b"ds64", struct.pack("<QQQI", 40 + len(rest), size, 0, 0)) + rest
+
+
+def finished(content):
+    return content[:4] + struct.pack("<I", len(content) - 8) + content[8:]
+
+
+INFO, ID3 = chunk(b"LIST", b"INFO" + bytes(400)), chunk(b"id3 ", bytes(64))
+ENDINGS = {
+    "rf64": rf64(after=INFO + ID3),
+    "bw64": rf64(after=INFO, magic=b"BW64"),
+    "rf64 with both sizes": rf64(field=len(PCM), after=INFO),
+    "rf64 with a stale size": rf64(size=400),
+    "rf64 with any name": rf64(after=chunk(b"(c) ", bytes(8))),
+    "any name": finished(wav_bytes(after=chunk(b"a-b.", b"odd") + chunk(b"(c) ", b"odd"))),
+    "no pad byte": wav_bytes(after=chunk(b"note", b"odd")[:-1] + ID3),
+    "cut short": wav_bytes(after=INFO[:100]),
+}
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+@pytest.mark.parametrize("through_pipe", [False, True])
+def test_no_trailing_chunk_is_read_as_samples(ending, through_pipe):
+    save("a.wav", ENDINGS[ending], through_pipe)
+    check("a.wav")
+
+
+def test_a_very_large_last_chunk_is_not_read_as_samples():
+    Path("a.wav").write_bytes(finished(wav_bytes(after=chunk(b"JUNK", bytes(17_000_000)))))
+    with pytest.warns(RuntimeWarning, match="'JUNK' of 17000000 bytes"):
+        check("a.wav")
+
+
+@pytest.mark.parametrize("opening", [wav_bytes(), rf64(size=2**32 + len(PCM))], ids=["wrapped size", "rf64"])
+def test_the_chunks_after_4_gib_of_samples_are_found(opening):
+    with open("a.wav", "w+b") as file:  # a sparse file
+        file.write(opening), file.seek(2**32, 1), file.write(ID3), file.seek(0)
+        assert list(read_chunks(file, seek_past))[-1] == (b"id3 ", bytes(64), 0)
+
+
+def test_an_unfinished_header_loses_no_samples(rng):
+    """The size of the file may be a placeholder, and 8-bit samples may be printable."""
+    for _ in range(100):
+        data = rng.integers(120, 130, 64, np.uint8).tobytes()
+        content = wav_bytes(data, bits=8, size=2 * int(rng.integers(32)))
+        stream = io.BytesIO(b"RIFF\xff\xff\xff\x7f" + content[8:])
+        assert b"".join(body for name, body, _ in read_chunks(stream) if name == b"data") == data
 
 
 def test_what_a_wav_reader_leaves_is_named():
@@ -261,6 +296,8 @@ def test_every_ending_is_a_format_too(spelling):
         ("HackRF-20240131_101500-433_92MHz-2MSps-1_75MHz.complex16s", ("cs8", 2e6, 433.92e6)),
         ("USRP-915MHz-2,5MSps-2MHz.complex32s", ("cs16", 2.5e6, 915e6)),
         ("20240131T101500Z_77500_iq.wav", ("wav", None, 77500)),
+        ("04-Jan-2023 210307.838 500.512MHz 000.wav", ("wav", None, 500.512e6)),
+        ("04-Jan-2023 210307,838 500,512MHz.wav", ("wav", None, None)),
         ("take_10k.cf32", ("cf32", None, None)),
         ("run_4M_3.raw", (None, None, None)),
     ],

@@ -4,6 +4,9 @@
 import re
 from typing import NamedTuple
 
+from otfsmfic.files.metadata import CENTRE, RATE, Value
+
+NAME = "the name"
 _SPELLINGS = {
     "cf32": "fc32 cfile complex f32 cf32_le",
     "cs16": "sc16 ci16 s16 c16 ci16_le complex32s",
@@ -21,14 +24,15 @@ FORMAT_OF = {spelling: name for name, others in _SPELLINGS.items() for spelling 
 PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _PLAIN, _EXPONENT = r"\d+(?:\.\d+)?", r"\d\.\d+e[+-]\d+"
 _URH = r"\d+(?:[_.,]\d+)?[kmg]?"  # it writes the decimal point as an underscore
+_START = r"(?<![\da-z.])(?<!\d,)"  # of a number: not after a decimal point or comma
 # A number without a unit is ambiguous, so it is used only as part of a complete pattern.
 _PATTERNS = (
     r"^gqrx_\d{8}_\d{6}_(?P<centre>\d+)_(?P<rate>\d+)_fc",
     rf"-f(?P<centre>{_EXPONENT})-s(?P<rate>{_EXPONENT})",  # osmocom_fft
     rf"-(?P<centre>{_URH})hz-(?P<rate>{_URH})sps",
     rf"_(?P<centre>{_PLAIN}m)_(?P<rate>{_PLAIN}k)(?![a-z])",  # rtl_433
-    rf"(?<![\da-z.])(?P<rate>{_PLAIN}[kmg]?)sps(?![a-z])",  # SatDump
-    rf"(?<![\da-z.])(?P<centre>{_PLAIN}[kmg]?)hz(?![a-z])",  # SatDump, SDR++, SDR# and HDSDR
+    rf"{_START}(?P<rate>{_PLAIN}[kmg]?)sps(?![a-z])",  # SatDump
+    rf"{_START}(?P<centre>{_PLAIN}[kmg]?)hz(?![a-z])",  # SatDump, SDR++, SDR# and HDSDR
     r"^\d{8}t\d{6}z_(?P<centre>\d+)_.*iq\.wav$",  # KiwiSDR
 )
 
@@ -51,19 +55,28 @@ def format_named(spelling: str) -> str:
     return kind
 
 
-def _number(text: str) -> float:
+def _value(quantity: str, text: str) -> Value:
     digits = text.rstrip("kmg")
-    return float(re.sub("[_,]", ".", digits)) * PREFIXES[text[len(digits) :]]
+    number, unit = re.sub("[_,]", ".", digits), PREFIXES[text[len(digits) :]]
+    fraction, _, exponent = number.partition(".")[2].partition("e")
+    step = float(f"1e{int(exponent or 0) - len(fraction)}")
+    return Value(quantity, float(number) * unit, NAME, step * unit)
+
+
+def values_in_name(name: str) -> dict[str, Value]:
+    """The rate and the centre, where ``name`` gives them. It has no folder."""
+    found: dict[str, Value] = {}
+    for pattern in reversed(_PATTERNS):
+        if match := re.search(pattern, name.lower()):
+            found |= {key: _value(key, text) for key, text in match.groupdict().items()}
+    return found
 
 
 def read_name(name: str) -> Named:
     """``name`` has no folder."""
     name = name.lower()
-    found: dict[str, float] = {}
-    for pattern in reversed(_PATTERNS):
-        if match := re.search(pattern, name):
-            found |= {key: _number(text) for key, text in match.groupdict().items()}
+    found = {key: value.hertz for key, value in values_in_name(name).items()}
     kind = next((kind for spelling, kind in FORMAT_OF.items() if name.endswith(f".{spelling}")), None)
     if kind is None and name.endswith("_fc.raw"):  # GQRX
         kind = "cf32"
-    return Named(kind, found.get("rate"), found.get("centre"))
+    return Named(kind, found.get(RATE), found.get(CENTRE))

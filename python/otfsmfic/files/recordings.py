@@ -8,7 +8,7 @@ import tempfile
 import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,8 +17,9 @@ from typing import IO, Any
 import numpy as np
 
 from otfsmfic._files import naming, replace_file
-from otfsmfic.files import sigmf_files, wav
-from otfsmfic.files.names import FORMATS, format_named, read_name
+from otfsmfic.files import portapack, sigmf_files, wav
+from otfsmfic.files.metadata import CENTRE, RATE, choose_values, describe, offset_from
+from otfsmfic.files.names import FORMATS, NAME, format_named, read_name, values_in_name
 from otfsmfic.files.pipes import GaveUpError, Pipe, is_ready, open_at_once, pieces
 from otfsmfic.files.samples import RAW, Stored
 
@@ -39,7 +40,16 @@ class Recording:
     chunks: Iterator[np.ndarray]
     ready: Callable[[], bool]  # whether the next chunk is available without waiting
     centres: tuple[float, ...] = ()  # each frequency that the radio was tuned to
-    from_name: dict[str, str] = field(default_factory=dict)  # descriptions of what was inferred from the name
+    origins: dict[str, dict[str, str]] = field(default_factory=dict)  # each place, with descriptions of what it gave
+    centre_step: float = 1.0  # in Hz: a name may round the centre
+
+    def offset_of(self, frequency: float, margin: float) -> float:
+        """A signal's offset from the first centre. The signal fits within ``margin`` of the centre. All in Hz."""
+        return offset_from(self.centres[0], self.centre_step, frequency, margin)
+
+    @property
+    def from_name(self) -> dict[str, str]:
+        return self.origins.get(NAME, {})
 
 
 def format_of(name: str, given: str | None, reading: bool) -> str:
@@ -112,23 +122,46 @@ def _open(name: str, kind: str, give_up: Callable[[], bool], stack: ExitStack) -
     return stored, lambda: is_ready(stream)
 
 
+def side_file(name: str | None, given_format: str | None) -> str | None:
+    """The side file that ``read_recording`` would read, if there is one."""
+    if name is None or name == "-" or format_of(name, given_format, reading=True) not in portapack.FORMATS:
+        return None
+    return portapack.find_side_file(Path(name))
+
+
 @contextmanager
 def read_recording(
-    name: str, given_format: str | None = None, give_up: Callable[[], bool] = lambda: False
+    name: str,
+    given_format: str | None = None,
+    give_up: Callable[[], bool] = lambda: False,
+    overridden: Collection[str] = (),
+    frequency: float | None = None,
 ) -> Iterator[Recording]:
-    """Streams a recording in constant memory. ``-`` is standard input. An idle pipe ends when ``give_up`` is true."""
-    kind, named = format_of(name, given_format, reading=True), read_name(Path(name).name)
+    """Streams a recording in constant memory. ``-`` is standard input. An idle pipe ends when ``give_up`` is true.
+
+    ``overridden`` has "rate" or "centre" if the user gave it, and then it is not looked for.
+    ``frequency`` is the signal's, in Hz. It completes a centre that was stored in too few bits.
+    """
+    kind, named = format_of(name, given_format, reading=True), values_in_name(Path(name).name)
+    wanted = [quantity for quantity in (RATE, CENTRE) if quantity not in overridden]
     with ExitStack() as stack:
         with _errors_naming(name):
             stored, ready = _open(name, kind, give_up, stack)
-        rate, centres, from_name = stored.sample_rate, stored.centres, {}
-        if rate is None and named.sample_rate:
-            rate, from_name["rate"] = named.sample_rate, f"{named.sample_rate / 1e6:g} MS/s"
-        if not centres and named.centre:
-            centres, from_name["centre"] = (named.centre,), f"centred at {named.centre / 1e6:.9g} MHz"
-        if given_format is None and kind in RAW and name != "-" and (from_name or not name.lower().endswith(kind)):
-            from_name = {"format": f"{kind} samples"} | from_name
-        yield Recording(rate, _chunks(name, stored), ready, centres, from_name)
+        values = list(stored.values)
+        if side := side_file(name, given_format):
+            with _errors_naming(side):
+                values += portapack.read_side_file(side, wanted)
+        values += [value for value in named.values() if value.hertz]
+        rates, centres = (choose_values(each, values, frequency) if each in wanted else [] for each in (RATE, CENTRE))
+        origins: dict[str, dict[str, str]] = {}
+        if given_format is None and kind in RAW and name != "-" and (named or not name.lower().endswith(kind)):
+            origins[NAME] = {"format": f"{kind} samples"}
+        if rates:
+            origins.setdefault(rates[0].origin, {})[RATE] = describe(rates)
+        if centres:
+            origins.setdefault(centres[0].origin, {})[CENTRE] = f"centred at {describe(centres)}"
+        rate, step = rates[0].hertz if rates else None, centres[0].step if centres else 1.0
+        yield Recording(rate, _chunks(name, stored), ready, tuple(centre.hertz for centre in centres), origins, step)
 
 
 def write_recording(

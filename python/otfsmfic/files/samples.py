@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from otfsmfic.files.metadata import Value
+
 
 @dataclass(frozen=True)
 class Encoding:
@@ -57,5 +59,4 @@ class Stored:
 
     encoding: Encoding
     pieces: Iterator[bytes]
-    sample_rate: float | None = None
-    centres: tuple[float, ...] = ()  # each frequency that the radio was tuned to
+    values: tuple[Value, ...] = ()  # the most trusted first

@@ -16,12 +16,14 @@ from otfsmfic._checks import integer, real
 from otfsmfic._files import replace_file
 from otfsmfic._toml import decode_text
 from otfsmfic._version import __version__
+from otfsmfic.files.metadata import CENTRE, RATE, Value
 from otfsmfic.files.pipes import pieces
 from otfsmfic.files.samples import Encoding, Stored
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 _GENERATOR = "gr-otfsmfic"
+_ORIGIN = "the SigMF metadata"
 _MAX_META_BYTES = 1 << 28
 _DATATYPE = re.compile(r"c((f32|f64|[iu]32|[iu]16)_[lb]e|[iu]8(_[lb]e)?)")
 
@@ -92,9 +94,10 @@ def _stored(document: dict[str, Any], stream: IO[bytes], size: int) -> Stored:
     trailing = _count(fields, "core:trailing_bytes")
     rest = max(size - trailing - skip - sum(map(sum, spans)), 0) if trailing else None
     tuned = (capture.get("core:frequency") for capture in document["captures"])
-    centres = tuple({float(each) for each in tuned if type(each) in (int, float) and abs(each) < 1e15})
-    rate = None if rate is None else real(rate, "core:sample_rate", 1)
-    return Stored(encoding, _spans(stream, [*spans, (skip, rest)]), rate, centres)
+    values = [Value(CENTRE, float(each), _ORIGIN) for each in tuned if type(each) in (int, float) and abs(each) < 1e15]
+    if rate is not None:
+        values.append(Value(RATE, real(rate, "core:sample_rate", 1), _ORIGIN))
+    return Stored(encoding, _spans(stream, [*spans, (skip, rest)]), tuple(values))
 
 
 def _data_name(document: dict[str, Any]) -> str | None:

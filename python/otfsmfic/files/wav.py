@@ -3,19 +3,20 @@
 
 import struct
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import IO
 
-from otfsmfic.files.pipes import pieces
+from otfsmfic.files.auxi import read_auxi
+from otfsmfic.files.metadata import CENTRE, RATE, Value
+from otfsmfic.files.riff import DATA, UNKNOWN_SIZE, Chunk, read_chunks, seek_past
 from otfsmfic.files.samples import Encoding, Stored
 
 HEADER_BYTES = 44
-_UNKNOWN = 0xFFFFFFFF
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _COMPONENTS = {(_PCM, 8): "|u1", (_PCM, 16): "<i2", (_PCM, 24): "<i3", (_PCM, 32): "<i4"}
 _COMPONENTS |= {(_FLOAT, 32): "<f4", (_FLOAT, 64): "<f8"}
-_MAGICS = (b"RIFF", b"RF64", b"BW64")
-_MAX_CHUNKS, _MAX_CHUNK_BYTES, _LARGE_CHUNK_BYTES = 1000, 1 << 24, 1 << 16
+_MAX_CHUNKS = 1000  # that are searched for the format and the metadata
 
 
 def _format(body: bytes) -> tuple[Encoding, float]:
@@ -31,61 +32,48 @@ def _format(body: bytes) -> tuple[Encoding, float]:
     return Encoding(_COMPONENTS[kind, bits]), float(rate)
 
 
-def _next_chunk(stream: IO[bytes]) -> tuple[bytes, bytes, int]:
-    """The next chunk's header bytes, name and size. It descends into a list of data chunks, or an appended file."""
-    while True:
-        head = stream.read(8)
-        name, size = head[:4], int.from_bytes(head[4:], "little")
-        if name not in (b"LIST", *_MAGICS) or size < 4 * (name == b"LIST"):
-            return head, name, size
-        if (kind := stream.read(4)) not in (b"wavl", b"WAVE"):
-            return head + kind, name, max(size - 4, 0)
+def _samples(chunks: Iterable[Chunk], layout: tuple[Encoding, float], known: list[Value]) -> Iterator[bytes]:
+    """The bytes of every data chunk."""
+    seen = set(known)
+    for name, body, left_out in chunks:
+        if name == DATA and body:
+            yield body
+        elif name == b"fmt " and _format(body) != layout:
+            raise ValueError("its format or its rate changes part of the way through, and the rest was not read")
+        elif left_out:
+            message = f"a WAV chunk {name.decode()!r} of {len(body) + left_out} bytes was not read as samples"
+            warnings.warn(message, RuntimeWarning, stacklevel=1)
+        elif name == b"auxi":
+            for value in read_auxi(body, layout[1]):
+                if value.quantity == CENTRE and value not in seen:
+                    seen.add(value)
+                    message = f"an auxi chunk after the samples gives a centre of {value}, too late to be used"
+                    warnings.warn(message, RuntimeWarning, stacklevel=1)
 
 
-def _samples(stream: IO[bytes], size: int, layout: tuple[Encoding, float]) -> Iterator[bytes]:
-    """The bytes of every data chunk.
-
-    An interrupted recorder leaves the size wrong, so bytes that do not start a valid chunk are taken as samples.
-    """
-    name = b"data"
-    while name != b"data" or size != _UNKNOWN:
-        if name == b"data":
-            yield from pieces(stream, size)
-            stream.read(size % 2)
-        else:
-            body = stream.read(size + size % 2)
-            if name == b"fmt " and _format(body) != layout:
-                raise ValueError("its format or its rate changes part of the way through, and the rest was not read")
-            if len(body) > _LARGE_CHUNK_BYTES:
-                warnings.warn(
-                    f"a WAV chunk {name.decode()!r} of {len(body)} bytes was not read as samples",
-                    RuntimeWarning,
-                    stacklevel=1,
-                )
-        head, name, size = _next_chunk(stream)
-        if (
-            len(head) < 8
-            or not name.rstrip().replace(b"_", b"a").isalnum()
-            or (name != b"data" and size > _MAX_CHUNK_BYTES)
-        ):
-            yield head
-            break
-    yield from pieces(stream, None)
+def _look_ahead(stream: IO[bytes]) -> list[bytes]:
+    """The bodies of a file's auxi chunks, which may follow the samples. The file's position stays as it is."""
+    start = stream.tell()
+    bodies = [body for name, body, _ in islice(read_chunks(stream, seek_past), _MAX_CHUNKS) if name == b"auxi"]
+    stream.seek(start)
+    return bodies
 
 
 def read_header(stream: IO[bytes]) -> Stored:
-    opening = stream.read(12)
-    if opening[:4] not in _MAGICS or opening[8:] != b"WAVE":
-        raise ValueError("it does not start with a WAV header")
-    layout = None
-    for _ in range(_MAX_CHUNKS):
-        head, name, size = _next_chunk(stream)
-        if len(head) == 8 and name == b"data" and layout:
-            return Stored(layout[0], _samples(stream, size, layout), layout[1])
-        if len(head) < 8 or name == b"data" or size > _MAX_CHUNK_BYTES:
-            break
-        body = stream.read(size + size % 2)
-        layout = _format(body) if name == b"fmt " else layout
+    layout, auxi = None, _look_ahead(stream) if stream.seekable() else []
+    chunks = read_chunks(stream)
+    for name, body, _ in islice(chunks, _MAX_CHUNKS):
+        if name == b"fmt ":
+            layout = _format(body)
+        elif name == b"auxi":
+            auxi.append(body)
+        elif name == DATA:
+            if layout is None:
+                break
+            encoding, rate = layout
+            values = [Value(RATE, rate, "the WAV header")] if rate else []
+            values += [value for each in auxi for value in read_auxi(each, rate)]
+            return Stored(encoding, _samples(chunks, layout, values), tuple(values))
     raise ValueError("it has no format chunk followed by a data chunk")
 
 
@@ -94,6 +82,6 @@ def header(sample_rate: float, data_bytes: int | None) -> bytes:
     rate = round(sample_rate)
     if not 0 < rate < 1 << 30:
         raise ValueError(f"a WAV file cannot have a sample rate of {sample_rate:g}")
-    size = _UNKNOWN if data_bytes is None else min(data_bytes, _UNKNOWN)
-    opening = struct.pack("<4sI4s", b"RIFF", min(size + HEADER_BYTES - 8, _UNKNOWN), b"WAVE")
+    size = UNKNOWN_SIZE if data_bytes is None else min(data_bytes, UNKNOWN_SIZE)
+    opening = struct.pack("<4sI4s", b"RIFF", min(size + HEADER_BYTES - 8, UNKNOWN_SIZE), b"WAVE")
     return opening + struct.pack("<4sIHHIIHH4sI", b"fmt ", 16, _PCM, 2, rate, 4 * rate, 4, 16, b"data", size)
