@@ -50,7 +50,7 @@ endif()
 check_modules(WARNING "the blocks need" "gnuradio.gr=apt install gnuradio")
 check_modules(WARNING "plots and the dashboard need" "matplotlib=apt install python3-matplotlib")
 check_modules(WARNING "SigMF recordings need" "sigmf=pip install sigmf")
-check_modules(WARNING "The erasure code needs" "raptorq=pip install raptorq")
+check_modules(STATUS "--redundancy on files needs" "raptorq=pip install raptorq, with Rust except on x86-64 Linux")
 check_modules(STATUS "ctest needs" "pytest=apt install python3-pytest" "pytest_timeout=apt install python3-pytest-timeout")
 
 if(NOT OTFSMFIC_PYTHON_DIR)

@@ -19,13 +19,18 @@ from otfsmfic.cli.speed import measure_speed
 
 Finding = tuple[str, str, str]  # the subject, what was found, and the fix if that is a problem
 
+_OUTSIDE_VENV = "(outside a venv, add --user --break-system-packages)"
 _PACKAGES = {
     "numpy": "sudo apt install python3-numpy",
     "scipy": "sudo apt install python3-scipy",
     "matplotlib": "for plots: sudo apt install python3-matplotlib",
-    "sigmf": "for SigMF recordings: pip install sigmf (outside a venv, add --user --break-system-packages)",
-    "raptorq": "for --redundancy: pip install raptorq (outside a venv, add --user --break-system-packages)",
+    "sigmf": f"for SigMF recordings: pip install sigmf {_OUTSIDE_VENV}",
+    "raptorq": f"for --redundancy on files: pip install raptorq {_OUTSIDE_VENV}",
 }
+_NO_RAPTORQ = (
+    "not installed, so files cannot be sent or repaired with --redundancy. "
+    f"To add that, install Rust, and then: pip install raptorq {_OUTSIDE_VENV}"
+)
 _HEADROOM = 1.25  # for the radio's driver, and for retries
 _VENV = "make the venv with GNU Radio's interpreter: /usr/bin/python3 -m venv --system-site-packages DIR"
 
@@ -39,11 +44,13 @@ def processor() -> str:
 
 
 def _packages() -> Iterator[Finding]:
+    # As in pyproject.toml, raptorq is required only where it has a wheel.
+    optional = {} if (sys.platform, platform.machine()) == ("linux", "x86_64") else {"raptorq": _NO_RAPTORQ}
     for name, fix in _PACKAGES.items():
         try:
             yield name, getattr(importlib.import_module(name), "__version__", "installed"), ""
         except (ImportError, ValueError) as error:
-            yield name, str(error), fix
+            yield (name, optional[name], "") if name in optional else (name, str(error), fix)
 
 
 def _blas() -> Finding:
