@@ -43,7 +43,7 @@ function(check_modules severity purpose)
 endfunction()
 
 check_modules(SEND_ERROR "is needed" "numpy=apt install python3-numpy" "scipy=apt install python3-scipy"
-              "threadpoolctl=apt install python3-threadpoolctl")
+              "threadpoolctl=apt install python3-threadpoolctl" "zfec=apt install python3-zfec")
 if(Python_VERSION VERSION_LESS 3.11)
   check_modules(SEND_ERROR "is needed" "tomli=apt install python3-tomli")
 endif()

@@ -2,6 +2,7 @@
 """What pip installs on each platform, and what works where a package is left out."""
 
 import platform
+import re
 import sys
 from pathlib import Path
 
@@ -43,6 +44,13 @@ def test_doctor_misses_raptorq_only_where_pip_installs_it(system, machine, has_w
     output = cli("doctor")[1]
     assert ("PROBLEM  raptorq" in output) == has_wheel and "--redundancy" in output
     assert ("install Rust" in output) != has_wheel
+
+
+@pytest.mark.parametrize("package", ["scipy", "threadpoolctl", "zfec"])
+def test_every_way_to_install_lists_a_required_package(package):
+    assert package in installed(PROJECT["dependencies"], "linux", "aarch64")
+    for name in ("gr-otfsmfic", "cmake/Python.cmake", "cmake/Debian.cmake", "docs/install.md", "scripts/check-aarch64"):
+        assert re.search(rf"python3-({{[\w,]*)?{package}", (ROOT / name).read_text()), name
 
 
 @pytest.mark.filterwarnings("default")
