@@ -1,4 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+import os
 import signal
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +11,7 @@ import threadpoolctl
 from otfsmfic import _native
 from otfsmfic.air.layout import layout_of
 from otfsmfic.cli.main import main
-from support import mock_soapy
+from support import mock_radios
 
 VECTORS = Path(__file__).resolve().parents[2] / "shared" / "vectors"
 
@@ -106,10 +107,22 @@ def vectors():
 
 
 @pytest.fixture(scope="session")
-def soapy_modules(tmp_path_factory):
-    return mock_soapy.build(tmp_path_factory.mktemp("soapy"))
+def run_folder(tmp_path_factory):
+    """A folder that all workers of this test run share."""
+    own = tmp_path_factory.getbasetemp()
+    return own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
 
 
 @pytest.fixture
-def radio(soapy_modules, tmp_path):
-    return mock_soapy.MockRadio(soapy_modules, tmp_path)
+def radio(run_folder, tmp_path):
+    return mock_radios.MockRadio(mock_radios.soapy_variables(run_folder), tmp_path)
+
+
+@pytest.fixture(scope="session")
+def uhd_variables(run_folder):
+    return mock_radios.uhd_variables(run_folder)
+
+
+@pytest.fixture
+def usrp(uhd_variables, tmp_path):
+    return mock_radios.MockRadio(uhd_variables, tmp_path)

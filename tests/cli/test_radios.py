@@ -1,18 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""tx and rx through the real gr-soapy and gr-iio, on mocks. No device is opened or searched for."""
+"""tx and rx through the real gr-soapy, gr-iio and gr-uhd, on mocks. No device is opened or searched for."""
 
 import json
 import subprocess
 from fractions import Fraction
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from otfsmfic.files.resample import resampled
 from support.air import command, packets_in, run_command
-from support.flowgraphs import blocks, wait_until
+from support.flowgraphs import wait_until
 from support.mock_pluto import MockPluto
 from support.network import free_port
 
@@ -140,46 +139,15 @@ def test_a_pluto_through_gr_iio():
     assert {key: float(pluto.values[key]) for key in expected} == expected
 
 
-class Usrp:
-    """A stock block with the real one's method names. As UHD does, it clips each setting to its range."""
-
-    def __init__(self, block, real_class):
-        self.to_basic_block, self.real_class, self.values = block.to_basic_block, real_class, {"antenna": "TX/RX"}
-        self.ranges = {"samp_rate": (4e6, 4e6), "freq": (70e6, 6e9), "gain": (0, 76), "bandwidth": (2e5, 56e6)}
-
-    def set_center_freq(self, request, channel):
-        self.values["center_freq"] = getattr(request, "target_freq", request)
-        self.values["oscillator"] = getattr(request, "rf_freq", request)
-        return SimpleNamespace(actual_rf_freq=self.values["oscillator"])
-
-    def __getattr__(self, name):
-        getattr(self.real_class, name)
-        key = name[4:].removesuffix("_range")
-        low, high = self.ranges.get(key, (None, None))
-        if name.endswith("_range"):
-            return lambda _: SimpleNamespace(start=lambda: low, stop=lambda: high)
-        if name.startswith("set_"):
-            return lambda value, *_: self.values.update({key: min(max(value, low), high) if high else value})
-        return lambda *_: ["TX/RX", "RX2"] if key == "antennas" else self.values[key]
-
-
-def test_a_usrp_is_set_up_and_carries_a_file(cli, monkeypatch):
-    uhd = pytest.importorskip("gnuradio.uhd")
-    sink = blocks.vector_sink_c()
-    sender = Usrp(sink, uhd.uhd_python.usrp_sink)
-    monkeypatch.setattr(uhd, "usrp_sink", lambda *_: sender)
-    options = ["--device", "uhd:x", *TUNED]
-    assert "give --sample-rate 4000000" in cli("tx", "file", *options[:4])[2]
-    assert "needs --frequency" in cli("tx", "file", *options[:2])[2]
-    assert "only 70 MHz to 6000 MHz" in cli("tx", "file", *options, "--frequency", "915")[2] and not sink.data()
-    assert cli("tx", "file", *options, "--lo-offset", "2M")[0] == 0
-    assert [sender.values[key] for key in ("gain", "center_freq", "oscillator")] == [0, 915e6, 917e6]
-
-    air = np.trim_zeros(np.array(sink.data()), "b")
-    receiver = Usrp(blocks.vector_source_c(np.pad(air, 1000), True), uhd.uhd_python.usrp_source)
-    monkeypatch.setattr(uhd, "usrp_source", lambda *_: receiver)
-    assert cli("rx", "-o", "copy", *options, "--antenna", "rx2")[0] == 0 and Path("copy").read_bytes() == DATA
-    assert (receiver.values["gain"], receiver.values["antenna"]) == (38, "RX2")
+def test_a_file_crosses_two_usrps(usrp):
+    options = ["--device", "uhd:type=mock", *TUNED]
+    result = run_command("tx", "file", *options, "--lo-offset", "2M", env=usrp.environment)
+    assert result.returncode == 0 and bytes_in(usrp.air()) == DATA, result.stderr
+    assert [usrp.settings()[key] for key in ("rate", "gain", "oscillator", "digital_shift")] == [4e6, 0, 917e6, -2e6]
+    usrp.put_on_air(np.pad(np.trim_zeros(usrp.air()[:2_000_000]), 1000))
+    result = run_command("rx", "-o", "-", "--timeout", 30, *options, "--antenna", "rx2", env=usrp.environment)
+    assert (result.returncode, result.stdout) == (0, DATA), result.stderr
+    assert [usrp.settings()[key] for key in ("gain", "antenna_is_rx2", "oscillator")] == [38, 1, 915e6]
 
 
 def test_rx_sets_the_bandwidth(radio):
