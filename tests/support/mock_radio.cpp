@@ -26,6 +26,7 @@ struct Model {
   Range advertised;
   RangeList rates, bandwidths;
   Stages receiving, sending;
+  std::vector<std::string> antennas = {"TX/RX"};
 };
 
 RangeList points(std::initializer_list<double> values) {
@@ -40,7 +41,11 @@ const std::map<std::string, Model> kModels = {
                 points({1.75e6, 2.5e6, 3.5e6, 5e6}), {{"LNA", {0, 40}}, {"AMP", {0, 14}}, {"VGA", {0, 62}}},
                 {{"VGA", {0, 47}}, {"AMP", {0, 14}}}}},
     {"lime", {"FT601", 1 << 22, 1020, {30e6, 3800e6}, {30e6, 3800e6}, {{1e5, 61.44e6}}, {{1.4e6, 130e6}},
-              {{"LNA", {0, 61}}}, {{"PAD", {0, 52}}}}},
+              {{"LNA", {0, 61}}}, {{"PAD", {0, 52}}}, {"LNAH", "LNAW", "Auto"}}},
+    {"bladerf", {"bladeRF", 1 << 17, 4096, {70e6, 6000e6}, {70e6, 6000e6}, {{520834, 61.44e6}}, {{2e5, 56e6}},
+                 {{"full", {0, 60}}}, {}}},
+    {"sdrplay", {"SDRplay", 1 << 19, 1, {1e3, 2000e6}, {1e3, 2000e6}, {{1e6, 1e6}, {2e6, 10.66e6}},
+                 points({2e5, 3e5, 6e5, 1.536e6, 5e6, 6e6}), {{"IFGR", {20, 59}}, {"RFGR", {0, 9}}}, {}}},
     {"plutosdr", {"PlutoSDR", 1 << 17, 1 << 15, {325e6, 3800e6}, {70e6, 6000e6}, {{65105, 61.44e6}}, {{2e5, 56e6}},
                   {{"PGA", {0, 73}}}, {{"PGA", {0, 89}}}}},
     {"rtlsdr", {"RTLSDR", 15 * 131072, 1, {24e6, 1764e6}, {24e6, 1764e6}, {{900001, 3.2e6}}, {{0, 8e6}},
@@ -54,12 +59,16 @@ class Radio : public SoapySDR::Device {
       : model_(model), folder_(std::getenv("MOCK_RADIO")), arguments_(arguments) {
     std::puts("a driver's chatter");
     set("automatic_gain", model.key == "PlutoSDR");
+    if (model.key == "HackRF") set("AMP", 0);
   }
 
   std::string getDriverKey() const override { return model_.key; }
   size_t getNumChannels(int) const override { return 1; }
-  std::vector<std::string> listAntennas(int, size_t) const override { return {"TX/RX"}; }
-  std::string getAntenna(int, size_t) const override { return "TX/RX"; }
+  std::vector<std::string> listAntennas(int, size_t) const override { return model_.antennas; }
+  void setAntenna(int, size_t, const std::string& name) override {
+    if (!arguments_.count("stuck_antenna")) antenna_ = name == "Auto" ? "LNAW" : name;
+  }
+  std::string getAntenna(int, size_t) const override { return antenna_; }
 
   RangeList getSampleRateRange(int, size_t) const override { return model_.rates; }
   void setSampleRate(int, size_t, double rate) override { set("rate", rate); }
@@ -67,7 +76,10 @@ class Radio : public SoapySDR::Device {
 
   RangeList getBandwidthRange(int, size_t) const override { return model_.bandwidths; }
   void setBandwidth(int, size_t, double hz) override {
-    set("bandwidth", model_.key == "PlutoSDR" ? std::max(hz, 2e5) : hz);
+    double rounded_down = model_.bandwidths[0].minimum();
+    for (const Range& range : model_.bandwidths)
+      if (range.minimum() <= hz) rounded_down = std::min(hz, range.maximum());
+    set("bandwidth", rounded_down);
   }
   double getBandwidth(int, size_t) const override { return get("bandwidth"); }
 
@@ -95,9 +107,14 @@ class Radio : public SoapySDR::Device {
     Device::setGain(direction, channel, gain);
   }
   void setGain(int, size_t, const std::string& name, double gain) override {
-    if (!arguments_.count("stuck_gain")) set(name, name == "AMP" ? 14 * (gain > 0) : gain);
+    if (arguments_.count("stuck_gain") || (model_.key == "bladeRF" && !streaming_)) return;
+    if (name == "AMP") reported_amplifier_ = 14 * (gain > 0);
+    if (name != "AMP" || streaming_) set(name, name == "AMP" ? reported_amplifier_ : gain);
   }
-  double getGain(int, size_t, const std::string& name) const override { return get(name); }
+  double getGain(int, size_t, const std::string& name) const override {
+    if (model_.key == "bladeRF" && !streaming_) return 60;
+    return name == "AMP" ? reported_amplifier_ : get(name);
+  }
 
   // In GNU Radio 3.10.12, Companion's RTL-SDR block sets this.
   SoapySDR::ArgInfoList getStreamArgsInfo(int, size_t) const override {
@@ -113,6 +130,7 @@ class Radio : public SoapySDR::Device {
   size_t getStreamMTU(SoapySDR::Stream*) const override { return 131072; }
   int activateStream(SoapySDR::Stream*, int, long long, size_t) override {
     set("started", 1);
+    streaming_ = true;
     start_ = Clock::now();
     return 0;
   }
@@ -120,6 +138,8 @@ class Radio : public SoapySDR::Device {
   int deactivateStream(SoapySDR::Stream*, int, long long) override {
     send_what_is_due();
     air_.close();
+    to_receive_.close();
+    streaming_ = false;
     return 0;
   }
 
@@ -176,6 +196,9 @@ class Radio : public SoapySDR::Device {
   std::ifstream to_receive_;
   Clock::time_point start_;
   long done_ = 0;
+  bool streaming_ = false;
+  std::string antenna_ = model_.antennas[0];
+  double reported_amplifier_ = 0;  // SoapyHackRF reads back a named AMP gain that it has not applied
 };
 
 SoapySDR::KwargsList find(const Kwargs& arguments) { return {arguments}; }
@@ -183,6 +206,7 @@ SoapySDR::Device* make(const Kwargs& arguments) { return new Radio(kModels.at(ar
 
 const SoapySDR::Registry hackrf("hackrf", find, make, SOAPY_SDR_ABI_VERSION),
     lime("lime", find, make, SOAPY_SDR_ABI_VERSION), pluto("plutosdr", find, make, SOAPY_SDR_ABI_VERSION),
-    rtlsdr("rtlsdr", find, make, SOAPY_SDR_ABI_VERSION);
+    rtlsdr("rtlsdr", find, make, SOAPY_SDR_ABI_VERSION), bladerf("bladerf", find, make, SOAPY_SDR_ABI_VERSION),
+    sdrplay("sdrplay", find, make, SOAPY_SDR_ABI_VERSION);
 
 }  // namespace

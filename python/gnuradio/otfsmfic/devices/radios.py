@@ -1,40 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Opens each kind of radio."""
 
-import math
 import threading
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from gnuradio import blocks, gr
 
 from gnuradio.otfsmfic.devices.settings import PLUTO_BUFFER, Device, Ranges, check_readback
+from gnuradio.otfsmfic.devices.soapy import open_soapy
 
 POLL_SECONDS = 0.1
 _ZMQ_QUEUE = 4
-_AMPLIFIER = "AMP"  # the HackRF's RF amplifier, which a strong signal can destroy
-_HACKRF_STEPS = {"LNA": 8, "VGA": 2}  # the receive gain steps, in dB
-
-
-def _hackrf_gain(radio: Any, gain: float, max_lna_vga: float, transmit: bool) -> float:
-    """Sets each gain stage, and returns the total gain that is read back.
-
-    The amplifier is switched on only if the other stages cannot give ``gain``. The driver would use it at lower gains.
-    """
-    amplifier = radio.get_gain_range(0, _AMPLIFIER).maximum() * (gain > max_lna_vga)
-    stages, rest = {_AMPLIFIER: amplifier}, gain - amplifier
-    if transmit:
-        stages["VGA"] = round(rest)
-    else:
-        max_lna = radio.get_gain_range(0, "LNA").maximum()
-        stages["LNA"] = _HACKRF_STEPS["LNA"] * math.ceil(rest * max_lna / max_lna_vga / _HACKRF_STEPS["LNA"] - 0.5)
-        stages["VGA"] = min(
-            _HACKRF_STEPS["VGA"] * round((rest - stages["LNA"]) / _HACKRF_STEPS["VGA"]), max_lna_vga - max_lna
-        )
-    for name, value in stages.items():
-        radio.set_gain(0, name, float(value))
-    # Some driver releases report the amplifier's gain as a negative number.
-    return sum(abs(radio.get_gain(0, name)) for name in stages)
 
 
 def _uhd(device: Device, arguments: str, transmit: bool) -> Any:
@@ -43,12 +20,14 @@ def _uhd(device: Device, arguments: str, transmit: bool) -> Any:
     stream = uhd.stream_args(cpu_format="fc32", channels=[0])
     radio = uhd.usrp_sink(arguments, stream, "") if transmit else uhd.usrp_source(arguments, stream)
 
+    lo_offset = 0.0
+
     def tune(centre: float) -> float:
-        if not device.lo_offset:
-            radio.set_center_freq(centre, 0)
-        else:
-            result = radio.set_center_freq(uhd.tune_request(centre, device.lo_offset), 0)
-            check_readback("LO offset", device.lo_offset, result.actual_rf_freq - centre, abs(device.lo_offset) / 2)
+        nonlocal lo_offset
+        request = uhd.tune_request(centre, device.lo_offset) if device.lo_offset else uhd.tune_request(centre)
+        lo_offset = radio.set_center_freq(request, 0).actual_rf_freq - centre
+        if device.lo_offset:
+            check_readback("LO offset", device.lo_offset, lo_offset, abs(device.lo_offset) / 2)
         return radio.get_center_freq(0)
 
     def span(limits: Any) -> Ranges:
@@ -57,40 +36,14 @@ def _uhd(device: Device, arguments: str, transmit: bool) -> Any:
     device.set_rate([], lambda rate: radio.set_samp_rate(rate) or radio.get_samp_rate())
     device.set_antenna(radio.get_antennas(0), lambda name: radio.set_antenna(name, 0) or radio.get_antenna(0))
     device.set_frequency(span(radio.get_freq_range(0)), tune)
-    device.set_bandwidth(
+    # Beyond its oscillator's range, a USRP tunes digitally. The filter must pass that offset too.
+    replace(device, lo_offset=lo_offset).set_bandwidth(
         span(radio.get_bandwidth_range(0)), lambda hz: radio.set_bandwidth(hz, 0) or radio.get_bandwidth(0)
     )
     low, high = radio.get_gain_range(0).start(), radio.get_gain_range(0).stop()
     device.set_gain(
         low, high, low if transmit else (low + high) / 2, lambda db: radio.set_gain(db, 0) or radio.get_gain(0)
     )
-    return radio
-
-
-def _soapy(device: Device, arguments: str, transmit: bool) -> Any:
-    from gnuradio import soapy
-
-    radio = (soapy.sink if transmit else soapy.source)(arguments, "fc32", 1, "", "", [""], [""])
-
-    def limits(setting: str) -> Ranges:
-        return [(each.minimum(), each.maximum()) for each in getattr(radio, f"get_{setting}_range")(0)]
-
-    def setter(setting: str) -> Callable[[Any], Any]:
-        return lambda value: getattr(radio, f"set_{setting}")(0, value) or getattr(radio, f"get_{setting}")(0)
-
-    device.set_rate(limits("sample_rate"), setter("sample_rate"))
-    device.set_antenna(radio.list_antennas(0), setter("antenna"))
-    device.set_frequency(limits("frequency"), setter("frequency"))
-    device.set_bandwidth(limits("bandwidth"), setter("bandwidth"))
-    if not transmit and radio.has_gain_mode(0):  # AGC would override the gain that we set
-        radio.set_gain_mode(0, False)
-    low, high = radio.get_gain_range(0).minimum(), radio.get_gain_range(0).maximum()
-    if set(radio.list_gains(0)) - {"LNA"} == {"VGA", _AMPLIFIER}:  # a HackRF, under any driver name
-        max_lna_vga = high - radio.get_gain_range(0, _AMPLIFIER).maximum()
-        default = low if transmit else max_lna_vga / 2
-        device.set_gain(low, high, default, lambda db: _hackrf_gain(radio, db, max_lna_vga, transmit))
-    else:
-        device.set_gain(low, high, low if transmit else (low + high) / 2, setter("gain"))
     return radio
 
 
@@ -159,7 +112,7 @@ def _zmq(device: Device, address: str, transmit: bool) -> Any:
 
 def open_device(device: Device, transmit: bool) -> Any:
     """Returns the source or sink block, configured but not yet started."""
-    opener = {"uhd": _uhd, "soapy": _soapy, "pluto": _pluto, "zmq": _zmq}[device.kind]
+    opener = {"uhd": _uhd, "soapy": open_soapy, "pluto": _pluto, "zmq": _zmq}[device.kind]
     if device.kind != "zmq" and device.frequency is None:
         raise ValueError("a radio needs --frequency, such as 915M")
     try:

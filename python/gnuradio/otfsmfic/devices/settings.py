@@ -20,6 +20,10 @@ _BAND_MARGIN = 1.35  # the filter's bandwidth over the signal's, to allow for a 
 _FREQUENCY_TOLERANCE, _GAIN_TOLERANCE = 1e3, 3.0  # Hz and dB
 
 
+class ReadbackError(ValueError):
+    """A radio reports another value than the one that was set."""
+
+
 def _format(value: float, unit: str) -> str:
     return f"{value:g} dB" if unit == "dB" else f"{value / 1e6:.9g} M{unit}"
 
@@ -33,7 +37,7 @@ def _check_range(what: str, value: float, ranges: Ranges, unit: str = "Hz") -> N
 
 def check_readback(what: str, requested: float, actual: float, tolerance: float, unit: str = "Hz") -> None:
     if not abs(actual - requested) <= tolerance:
-        raise ValueError(
+        raise ReadbackError(
             f"the {what} was set to {_format(requested, unit)}, but it reads back as {_format(actual, unit)}"
         )
 
@@ -89,18 +93,36 @@ class Device:
         check_readback("frequency", centre, set_and_get(centre), _FREQUENCY_TOLERANCE)
 
     def set_bandwidth(self, ranges: Ranges, set_and_get: Callable[[float], float]) -> None:
-        lo_margin = 2 * abs(self.lo_offset or 0.0)
+        needed = self._centred_on_oscillator(self.band)
         if self.bandwidth is not None:
             if not ranges:
                 raise ValueError("it has no bandwidth to set")
-            if self.bandwidth < self.band + lo_margin:
-                raise ValueError(f"the signal needs a bandwidth of {_format(self.band + lo_margin, 'Hz')}")
+            if self.bandwidth < needed:
+                raise ValueError(f"the signal needs a bandwidth of {_format(needed, 'Hz')}")
             _check_range("bandwidth", self.bandwidth, ranges)
         if ranges:
-            requested = self.bandwidth or _next_supported(_BAND_MARGIN * self.band + lo_margin, ranges)
+            requested = self.bandwidth or self._default_bandwidth(ranges)
             actual = set_and_get(requested)
-            if self.bandwidth or actual < min(requested, self.band + lo_margin):
+            if self.bandwidth or actual < min(requested, needed):
                 check_readback("bandwidth", requested, actual, 0.1 * requested)
+            if requested < needed:
+                message = f"the signal needs a bandwidth of {_format(needed, 'Hz')}, but the radio's widest filter"
+                warnings.warn(f"{message} at this sample rate is {_format(requested, 'Hz')}", RuntimeWarning, 1)
+
+    def _centred_on_oscillator(self, band: float) -> float:
+        """The bandwidth of a filter that passes ``band`` around the signal."""
+        return band + 2 * abs(self.lo_offset or 0.0)
+
+    def _default_bandwidth(self, ranges: Ranges) -> float:
+        """The narrowest filter for the signal and a carrier offset.
+
+        A filter that is wider than the sampled band lets aliases in. So the margin for the carrier offset is reduced,
+        if a narrower filter still passes the signal.
+        """
+        preferred = _next_supported(self._centred_on_oscillator(_BAND_MARGIN * self.band), ranges)
+        limit = min(preferred, self._centred_on_oscillator(self.sample_rate) - 2 * abs(self.stream_offset))
+        widest = max((min(high, limit) for low, high in ranges if low <= limit), default=0.0)
+        return widest if widest >= self._centred_on_oscillator(self.band) else preferred
 
     def set_gain(self, low: float, high: float, default: float, set_and_get: Callable[[float], float]) -> None:
         requested = default if self.gain is None else self.gain
@@ -117,5 +139,6 @@ class Device:
             requested = next((name for name in names if name.lower() == self.antenna.lower()), None)
             if requested is None:
                 raise ValueError(f"it has no antenna {self.antenna!r}" + f", only {', '.join(names)}" * bool(names))
-            if (actual := set_and_get(requested)) != requested:
-                raise ValueError(f"the antenna was set to {requested}, but it reads back as {actual}")
+            # A LimeSDR Mini reads Auto back as the port that it has chosen.
+            if (actual := set_and_get(requested)) != requested and requested.lower() != "auto":
+                raise ReadbackError(f"the antenna was set to {requested}, but it reads back as {actual}")
