@@ -43,6 +43,11 @@ parameters:
   dtype: string
   default: packet_len
   hide: ${ 'part' if burst != 'none' else 'all' }
+- id: lead_in_seconds
+  label: Lead-in (s)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if lead_in_seconds else 'part' }
 
 inputs:
 - label: grid
@@ -57,13 +62,15 @@ outputs:
 
 asserts:
 - ${ profile != 'file' or len(profile_file) > 0 }
+- ${ 0 <= lead_in_seconds <= 5 }
 
 templates:
   imports: from gnuradio import otfsmfic
-  make: otfsmfic.shaper(${ profile_file if profile == 'file' else repr(str(profile)) }, '${burst}', ${length_tag})
+  make: otfsmfic.shaper(${ profile_file if profile == 'file' else repr(str(profile)) }, '${burst}', ${length_tag}, lead_in_seconds=${lead_in_seconds})
 
 documentation: |
   Modulates each delay-Doppler grid, adds the preamble, applies the pulse-shaping filter, and tags the bursts.
+  The documentation of the OTFS Transmitter explains the lead-in.
 
   This block is a stage of the OTFS Transmitter. Each vector is one frame. If you use a profile file, copy its
   M and N into this block, so that Companion knows the vector lengths.

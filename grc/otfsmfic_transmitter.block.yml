@@ -54,6 +54,11 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: lead_in_seconds
+  label: Lead-in (s)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if lead_in_seconds else 'part' }
 
 inputs:
 - label: in
@@ -73,10 +78,11 @@ asserts:
 - ${ profile != 'file' or len(profile_file) > 0 }
 - ${ queue_bytes >= 1 }
 - ${ drain_seconds >= 0 }
+- ${ 0 <= lead_in_seconds <= 5 }
 
 templates:
   imports: from gnuradio import otfsmfic
-  make: otfsmfic.transmitter(${ profile_file if profile == 'file' else repr(str(profile)) }, '${mode}', burst='${burst}', length_tag=${length_tag}, queue_bytes=${queue_bytes}, input_tag=${input_tag}, tail_frames=None if ${tail_frames} < 0 else ${tail_frames}, drain_seconds=${drain_seconds})
+  make: otfsmfic.transmitter(${ profile_file if profile == 'file' else repr(str(profile)) }, '${mode}', burst='${burst}', length_tag=${length_tag}, queue_bytes=${queue_bytes}, input_tag=${input_tag}, tail_frames=None if ${tail_frames} < 0 else ${tail_frames}, drain_seconds=${drain_seconds}, lead_in_seconds=${lead_in_seconds})
   callbacks:
   - set_mode('${mode}')
 
@@ -89,7 +95,12 @@ documentation: |
 
   Each burst carries the tags tx_sob and tx_eob, and a length tag. A USRP sink accepts either kind, and a
   Soapy sink uses the length tag. For the Pluto sink, tag each frame, and make the sink's buffer one frame
-  long. If a PDU has a tx_time, its burst gets that tag.
+  long. If a PDU has a tx_time, its burst gets that tag. To send both timed and untimed packets from a USRP,
+  clear the length tag key here and in the sink.
+
+  'Lead-in' starts each burst with a signal that carries no data, for a radio that is muted or not yet tuned
+  when a burst starts. Try 1e-3. The burst tags include it, and tx_time is the time of its first sample. With no
+  burst tags, it is sent before the first frame, after a silent frame, and before a timed packet.
 
   Set 'Input length tag key' to add an input for a tagged stream of bytes. Back-pressure slows this input to
   the link's bit rate.

@@ -1,11 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Bursts, their times, and the transmitter's byte input."""
 
+import subprocess
+import sys
+import threading
+
 import numpy as np
 import pytest
 
 import otfsmfic as otfs
-from support.air import FRAME, one_frame_packets
+from support.air import FRAME, one_frame_packets, packets_in
 from support.flowgraphs import (
     blocks,
     gr,
@@ -89,6 +93,78 @@ def test_tx_time_reaches_the_burst(burst):
     top.wait()
     assert tags_of(sink, "tx_time") == [(0, (5, 0.25)), (2 * FRAME, (7, 0.5))]
     assert (transmitter.packets, transmitter.dropped) == (3, 1)
+
+
+def sent_by(transmitter, *packets):
+    """A sink with the samples of the packets. Each is its size, and its tx_time or None."""
+    top, sink = gr.top_block(), blocks.vector_sink_c()
+    top.connect(transmitter, sink)
+    for size, when in packets:
+        metadata = pmt.make_dict()
+        post(transmitter, bytes(size), pmt.dict_add(metadata, pmt.intern("tx_time"), when) if when else metadata)
+    post_packets(transmitter, [])
+    top.start()
+    waiter = threading.Thread(target=top.wait, daemon=True)
+    waiter.start(), waiter.join(30)
+    assert not waiter.is_alive()
+    return sink
+
+
+LEAD_IN = 960  # samples in 0.5 ms
+
+
+@pytest.mark.parametrize(("burst", "frames"), [("packet", [3, 2]), ("frame", [1] * 5)])
+def test_the_burst_tags_include_the_lead_in(burst, frames):
+    transmitter = otfsmfic.transmitter(burst=burst, tail_frames=1, lead_in_seconds=5e-4)
+    sink = sent_by(transmitter, (400, timestamp(5, 0.25)), (1, timestamp(6, 0.5)))
+    lengths, samples = [LEAD_IN + count * FRAME for count in frames], np.array(sink.data())
+    *starts, end = np.cumsum([0, *lengths])
+    assert tags_of(sink, "packet_len") == list(zip(starts, lengths, strict=True)) and samples.size == end
+    assert [offset for offset, _ in tags_of(sink, "tx_sob")] == starts
+    assert [offset + 1 for offset, _ in tags_of(sink, "tx_eob")] == [*starts[1:], end]
+    assert tags_of(sink, "tx_time") == [(0, (5, 0.25)), (starts[1 if burst == "packet" else 3], (6, 0.5))]
+    assert not samples[-lengths[-1] if burst == "frame" else -FRAME :].any()
+    for start in starts:
+        samples[start : start + 800] = 0  # a radio that mutes the start of each burst
+    assert packets_in(samples) == [bytes(400), bytes(1)]
+
+
+@pytest.mark.parametrize(
+    ("tail_frames", "when", "second_start"),
+    [(0, None, LEAD_IN + FRAME), (0, timestamp(5, 0), 2 * LEAD_IN + FRAME), (1, None, 2 * LEAD_IN + 2 * FRAME)],
+    ids=["back to back", "timed", "after silence"],
+)
+def test_with_no_burst_tags_the_lead_in_goes_only_where_the_signal_starts(tail_frames, when, second_start):
+    transmitter = otfsmfic.transmitter(burst="none", tail_frames=tail_frames, lead_in_seconds=5e-4)
+    samples = sent_by(transmitter, (1, None), (1, when)).data()
+    assert [frame.start for frame in otfs.Receiver().receive(samples)] == [LEAD_IN, second_start]
+    assert len(samples) == second_start + (1 + tail_frames) * FRAME
+
+
+# Sends a timed packet and then an untimed one to a USRP sink, with the length tag key that it is given.
+USRP_BURSTS = """
+import sys, pmt
+from gnuradio import gr, otfsmfic, uhd
+key = sys.argv[1]
+top, sink = gr.top_block(), uhd.usrp_sink("type=mock", uhd.stream_args("fc32", channels=[0]), key)
+top.connect(transmitter := otfsmfic.transmitter(length_tag=key, tail_frames=0, lead_in_seconds=5e-4), sink)
+sink.set_samp_rate(1.92e6)
+post, when = transmitter.framer.to_basic_block()._post, pmt.make_tuple(pmt.from_uint64(5), pmt.from_double(0.5))
+for metadata in (pmt.dict_add(pmt.make_dict(), pmt.intern("tx_time"), when), pmt.make_dict()):
+    post(pmt.intern("pdus"), pmt.cons(metadata, pmt.init_u8vector(1, [1])))
+post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+top.run()
+"""
+
+
+@pytest.mark.parametrize("key", ["", "packet_len"])
+def test_an_untimed_burst_reaches_a_usrp_with_no_time_or_else_there_is_a_warning(key, usrp):
+    options = {"stderr": subprocess.STDOUT, "text": True, "timeout": 100}
+    said = subprocess.check_output([sys.executable, "-c", USRP_BURSTS, key], env=usrp.environment, **options)
+    times, lengths = ([value for name, value in usrp.history() if name == n] for n in ("burst_time", "burst_samples"))
+    assert times[0] == 5.5 and lengths == [LEAD_IN + FRAME] * 2
+    assert ("drops the burst as late" in said) == bool(key)
+    assert key or times[1] == -1
 
 
 @pytest.mark.parametrize("staged", [False, True])

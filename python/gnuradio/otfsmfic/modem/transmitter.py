@@ -25,7 +25,8 @@ class transmitter(Hierarchy):
 
     Outputs:
 
-    * 0: samples, ``complex64``, at ``profile.sample_rate``, ``profile.frame_samples`` for each frame.
+    * 0: samples, ``complex64``, at ``profile.sample_rate``, ``profile.frame_samples`` for each frame, plus any
+      lead-in.
 
     Tags:
 
@@ -49,6 +50,9 @@ class transmitter(Hierarchy):
         tail_frames: The number of silent frames at the end of each burst, which flush it through downstream filters.
             With None, one silent frame is sent after 50 ms without a packet, unless the last burst was timed.
         drain_seconds: The duration of the silence at the end of the stream, which flushes a radio's queue.
+        lead_in_seconds: The duration of a signal at the start of each burst, from 0 to 5 seconds, in which a radio can
+            settle. The burst tags include it, and ``tx_time`` is the time of its first sample. With no burst tags, it
+            is sent before the first frame, after a silent frame, and before a timed packet.
 
     Attributes:
         profile (otfsmfic.Profile): The loaded profile.
@@ -65,6 +69,7 @@ class transmitter(Hierarchy):
         input_tag: str = "",
         tail_frames: int | None = None,
         drain_seconds: float = 0.0,
+        lead_in_seconds: float = 0.0,
     ) -> None:
         inputs = gr.io_signature(1, 1, gr.sizeof_char) if input_tag else gr.io_signature(0, 0, 0)
         super().__init__("otfs_transmitter", inputs, gr.io_signature(1, 1, gr.sizeof_gr_complex))
@@ -73,7 +78,7 @@ class transmitter(Hierarchy):
         self.framer = self._add_child(
             make(self.profile, mode, queue_bytes, tail_frames=tail_frames, drain_seconds=drain_seconds)
         )
-        self._shaper = self._add_child(shaper(self.profile, burst, length_tag))
+        self._shaper = self._add_child(shaper(self.profile, burst, length_tag, lead_in_seconds=lead_in_seconds))
         self.connect(self.framer, self._shaper, self)
         if isinstance(self.framer, stream_framer):
             self.connect(self, self.framer.input_buffer.block, self.framer)
