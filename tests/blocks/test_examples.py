@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Compiles every example with Companion's compiler, and runs them: the Soapy ones on the mock radio."""
+"""Compiles every example with Companion's compiler, and runs them: those for radios on the mocks."""
 
 import contextlib
 import os
@@ -59,6 +59,25 @@ window.start(), window.set_gain(12)
 while os.path.getsize(path) < int(size):
     application.processEvents(), time.sleep(0.02)
 window.stop(), window.wait()
+"""
+
+
+# Runs the USRP transmitter until the air has 20 frames, and then the receiver until it has found 20.
+USRP_DRIVER = """
+import os, sys, time
+from PyQt5 import Qt
+from otfs_usrp_rx import otfs_usrp_rx
+from otfs_usrp_tx import otfs_usrp_tx
+application, frequency, air = Qt.QApplication([]), float(sys.argv[1]), sys.argv[2]
+def run(window, is_done):
+    window.start()
+    deadline = time.monotonic() + 30
+    while not is_done() and time.monotonic() < deadline:
+        application.processEvents(), time.sleep(0.02)
+    window.stop(), window.wait()
+run(sender := otfs_usrp_tx(frequency), lambda: os.path.exists(air) and os.path.getsize(air) > 8 * 205_000)
+run(window := otfs_usrp_rx(frequency), lambda: window.receiver.counters.frames_found >= 20)
+print("pattern frames:", window.receiver.counters.pattern_frames)
 """
 
 
@@ -165,7 +184,9 @@ def test_a_file_crosses_the_soapy_examples(built, radio, tmp_path, rng):
     (sent := tmp_path / "sent").write_bytes(data := rng.bytes(20_000))
     run(built, "otfs_soapy_send_file.py", "--path", sent, "--lo-offset", "300k", environment=radio.environment)
     assert (radio.settings()["frequency"], radio.settings()["AMP"], radio.settings()["VGA"]) == (915.3e6, 0, 0)
-    radio.put_on_air(np.concatenate(list(resampled([np.pad(radio.air(), (400_000, 0))], Fraction(3, 5)))))
+    assert radio.settings()["bandwidth"] == 2.5e6  # the driver would round 2.35 MHz down, and cut off the signal
+    unmuted = radio.air()[20_000:]  # the radio is muted for its first 5 ms
+    radio.put_on_air(np.concatenate(list(resampled([np.pad(unmuted, (400_000, 0))], Fraction(3, 5)))))
     run(built, "-c", RADIO_DRIVER, "otfs_soapy_rx", copy := tmp_path / "copy", "20000", environment=radio.environment)
     assert copy.read_bytes() == data and (radio.settings()["frequency"], radio.settings()["TUNER"]) == (915.3e6, 12)
 
@@ -178,6 +199,28 @@ def test_the_soapy_example_sends_the_pattern_from_a_pluto_in_a_wide_enough_band(
     reports = receiver.receive(np.concatenate(list(resampled([centred], Fraction(3, 5)))))
     assert receiver.counters.pattern_frames >= 28 and abs(reports[0].carrier_offset_hz) < 100
     assert (radio.settings()["bandwidth"], radio.settings()["PGA"]) == (2.35e6, 12)
+
+
+@pytest.mark.parametrize(("model", "rate", "frequency"), [("b200", 2.4e6, 45e6), ("n210", 100e6 / 42, 915e6)])
+def test_the_usrp_examples_send_and_receive_at_the_rate_of_the_radio(model, rate, frequency, built, usrp, tmp_path):
+    """Each example meets the array API, because two examples with the same wrong rate would understand each other."""
+    environment, ratio = usrp.environment | {"MOCK_USRP": model}, Fraction(rate / 2.4e6).limit_denominator(1000)
+    usrp.put_on_air(np.concatenate(list(resampled([otfs.Transmitter("mobile-2").test_pattern(20)], ratio))))
+    output = run(built, "-c", USRP_DRIVER, str(frequency), tmp_path / "air.cf32", environment=environment)
+    assert "pattern frames: 20" in output and usrp.settings()["rate"] == pytest.approx(rate)
+    assert usrp.settings()["bandwidth"] > 2 * abs(usrp.settings()["oscillator"] - frequency) + 1.7e6
+    reports = otfs.Receiver("mobile-2").receive(np.concatenate(list(resampled([usrp.air()[:205_000]], 1 / ratio))))
+    assert [report.crc_ok and report.snr_db > 35 for report in reports[:20]] == [True] * 20
+    assert abs(reports[19].start - reports[0].start - 19 * 10080) <= 1
+
+
+@pytest.mark.parametrize("name", ["usrp_tx", "usrp_rx", "soapy_tx", "soapy_rx", "soapy_send_file"])
+def test_an_example_stops_before_it_starts_a_radio_that_cannot_tune(name, built, request):
+    radio = request.getfixturevalue("usrp" if "usrp" in name else "radio")
+    with pytest.raises(AssertionError, match="this radio cannot tune to 8000 MHz"):
+        options = ["--path", __file__] if "file" in name else []
+        run(built, f"otfs_{name}.py", "--freq", "8G", *options, environment=radio.environment)
+    assert not {"burst_time", "started"} & set(radio.settings())
 
 
 def test_datagrams_cross_the_link_and_ctrl_c_ends_it(built):
