@@ -20,16 +20,16 @@ def idle_seconds(encoder: DatagramEncoder) -> float:
 
 
 def paced_packets(
-    encoder: DatagramEncoder, input_has_ended: Callable[[], bool], rate: float = 1.0
+    encoder: DatagramEncoder, input_has_ended: Callable[[], bool], rate: float = 1.0, lead_in_seconds: float = 0.0
 ) -> Iterator[bytes | None]:
     """Yields each packet when its air time starts, and None for each idle step. It ends when all input has been sent.
 
-    ``rate`` is the pace over the link's nominal one.
+    ``rate`` is the pace over the link's nominal one. A packet that follows an idle step takes ``lead_in_seconds`` more.
     """
-    start = monotonic()
+    start, was_idle = monotonic(), True
     while not (input_has_ended() and encoder.is_idle):
         packet = encoder.next_packet(start)
         yield packet
-        start += (idle_seconds(encoder) if packet is None else encoder.sizes.packet_seconds) / rate
-        start = max(start, monotonic() - _MAX_CATCH_UP_SECONDS)
+        seconds = idle_seconds(encoder) if packet is None else encoder.sizes.packet_seconds + was_idle * lead_in_seconds
+        start, was_idle = max(start + seconds / rate, monotonic() - _MAX_CATCH_UP_SECONDS), packet is None
         sleep(max(start - monotonic(), 0))

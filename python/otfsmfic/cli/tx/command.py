@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import otfsmfic as otfs
+from otfsmfic.air.transmitter import lead_in
 from otfsmfic.cli.monitor import Figures, monitoring
 from otfsmfic.cli.radio_options import checked_offset, device_from, has_radio, warn_unused
 from otfsmfic.cli.tx.datagram_input import DatagramInput
@@ -28,16 +29,21 @@ def _open_input(options: argparse.Namespace, transmitter: otfs.Transmitter, stac
     return (DatagramInput if is_udp(options.file) else FileInput)(options, transmitter, stack)
 
 
-class _Progress:
-    def __init__(self, source: Input, profile: otfs.Profile, sample_rate: float) -> None:
-        self._input, self._profile, self._sample_rate = source, profile, sample_rate
+class _Stream:
+    """The input's chunks, with the lead-in before the first frame and after each pause. It counts them."""
+
+    def __init__(self, source: Input, profile: otfs.Profile, lead_in: np.ndarray, sample_rate: float) -> None:
+        self._input, self._profile, self._lead_in, self._sample_rate = source, profile, lead_in, sample_rate
         self._frames = self._samples = 0
 
-    def counted_chunks(self) -> Iterator[np.ndarray]:
+    def chunks(self) -> Iterator[np.ndarray]:
+        after_pause = True
         for chunk in self._input.chunks:
-            self._samples += chunk.size
-            self._frames += chunk.size // self._profile.frame_samples if chunk.any() else 0
-            yield chunk
+            if has_frames := bool(chunk.any()):
+                self._frames += chunk.size // self._profile.frame_samples
+            samples = np.concatenate([self._lead_in, chunk]) if has_frames and after_pause else chunk
+            self._samples, after_pause = self._samples + samples.size, not has_frames
+            yield samples
 
     def figures(self) -> Figures:
         return {
@@ -67,14 +73,14 @@ def _write(options: argparse.Namespace, chunks: Iterable[np.ndarray], profile: o
 def run(options: argparse.Namespace) -> int:
     check_options(options)
     transmitter = otfs.Transmitter(options.profile)
-    profile = transmitter.profile
+    profile, lead_in_samples = transmitter.profile, lead_in(transmitter.profile, options.lead_in)
     sample_rate = profile.sample_rate if options.sample_rate is None else options.sample_rate
     ratio, device = rate_ratio(profile, sample_rate), options.device and device_from(options, profile, sample_rate)
     cycles = checked_offset(device.stream_offset if has_radio(options) else options.offset or 0, profile, sample_rate)
     with ExitStack() as stack:
-        progress = _Progress(_open_input(options, transmitter, stack), profile, sample_rate)
-        stack.enter_context(monitoring(options, progress.figures, progress.status))
-        chunks = shifted(resampled(progress.counted_chunks(), ratio), cycles)
+        stream = _Stream(_open_input(options, transmitter, stack), profile, lead_in_samples, sample_rate)
+        stack.enter_context(monitoring(options, stream.figures, stream.status))
+        chunks = shifted(resampled(stream.chunks(), ratio), cycles)
         if device:
             from gnuradio.otfsmfic.devices.streams import play
 
@@ -84,5 +90,5 @@ def run(options: argparse.Namespace) -> int:
         else:
             _write(options, chunks, profile, sample_rate)
     if not options.quiet:
-        print(f"sent {progress.status(progress.figures())}", file=sys.stderr)
+        print(f"sent {stream.status(stream.figures())}", file=sys.stderr)
     return 0

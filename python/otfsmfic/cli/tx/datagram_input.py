@@ -48,6 +48,8 @@ class DatagramInput(Input):
     def __init__(self, options: argparse.Namespace, transmitter: otfs.Transmitter, stack: ExitStack) -> None:
         redundancy = checked_redundancy(options, MAX_REDUNDANCY)
         self._encoder = DatagramEncoder(transmitter.profile, redundancy, options.queue)
+        self._encoder.backlog.seconds += options.lead_in
+        packets = paced_packets(self._encoder, lambda: not self._thread.is_alive(), lead_in_seconds=options.lead_in)
         self._listener, self._rate, self._warned = UdpListener(options.file), Rate(), False
         stack.callback(self._listener.close)
         self._stopping = False
@@ -55,7 +57,7 @@ class DatagramInput(Input):
         self._thread.start()
         stack.callback(self._thread.join)
         stack.enter_context(self._stopping_on_a_signal(_RADIO_STOP_SECONDS if has_radio(options) else _STOP_SECONDS))
-        self.chunks = self._chunks(transmitter, options.stdout if options.output == "-" else None)
+        self.chunks = self._chunks(packets, transmitter, options.stdout if options.output == "-" else None)
 
     @contextmanager
     def _stopping_on_a_signal(self, output_seconds: float) -> Iterator[None]:
@@ -65,7 +67,7 @@ class DatagramInput(Input):
             self._stopping = True
             for number in (*_STOP_SIGNALS, signal.SIGALRM):
                 signal.signal(number, signal.default_int_handler)
-            seconds = self._encoder.backlog.air_seconds + self._encoder.sizes.longest_block_seconds + output_seconds
+            seconds = self._encoder.backlog.seconds + self._encoder.sizes.longest_block_seconds + output_seconds
             signal.setitimer(signal.ITIMER_REAL, seconds)
 
         handlers = {number: signal.signal(number, stop) for number in _STOP_SIGNALS}
@@ -92,14 +94,16 @@ class DatagramInput(Input):
             if self._stopping and deadline is None:
                 deadline = time.monotonic() + 0.05
 
-    def _chunks(self, transmitter: otfs.Transmitter, pipe: IO[str] | None) -> Iterator[np.ndarray]:
+    def _chunks(
+        self, packets: Iterator[bytes | None], transmitter: otfs.Transmitter, pipe: IO[str] | None
+    ) -> Iterator[np.ndarray]:
         """Idle time is silence only for a pipe whose reader is waiting, as a program that drives a radio would be.
 
         Silence would delay the next frame if samples were still unread, and would fill a disk. A radio adds its own.
         """
         silence = np.zeros(round(idle_seconds(self._encoder) * transmitter.profile.sample_rate), np.complex64)
         idle_steps = _FLUSH_STEP
-        for packet in paced_packets(self._encoder, lambda: not self._thread.is_alive()):
+        for packet in packets:
             idle_steps = idle_steps + 1 if packet is None else 0
             if packet is not None:
                 yield transmitter.transmit(packet)

@@ -32,6 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--redundancy", type=float, metavar="RATIO", help=redundancy)
     queue = f"drop the oldest datagrams when they would wait longer than this for the link (default: {QUEUE_SECONDS})"
     parser.add_argument("--queue", type=float, metavar="SECONDS", help=queue)
+    lead_in = "start each burst with a signal this long, in which the radio can settle, such as 0.001 (default: 0)"
+    parser.add_argument("--lead-in", type=float, default=0.0, metavar="SECONDS", help=lead_in)
     add_monitor_arguments(parser)
     add_radio_arguments(parser, "default")
 
