@@ -4,6 +4,7 @@
 import subprocess
 import sys
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -242,3 +243,23 @@ def test_there_is_no_aggregation_delay():
     post(transmitter, b"ping")
     wait_until(lambda: receiver.counters.packets == 1)
     top.stop(), top.wait()
+
+
+def test_a_packet_does_not_wait_behind_idle_frames_but_other_silence_is_kept():
+    top, framer = gr.top_block(), otfsmfic.framer(mode="continuous", tail_frames=2)
+    size = otfs.Profile().grid.size
+    post(SimpleNamespace(framer=framer), b"x")
+    top.connect(framer, blocks.head(8 * size, 100), frames := blocks.vector_sink_c(size))
+    top.start()
+    wait_until(lambda: len(frames.tags()) == 98)
+    top.stop(), top.wait()
+    ((start, _),), grids = tags_of(frames, "otfs_packet"), np.reshape(frames.data(), (-1, size))
+    idle = {offset for offset, _ in tags_of(frames, "otfs_idle")}
+    assert idle == set(range(100)) - {start, start + 1, start + 2}
+
+    # Two frames of the user's own silence, three idle frames, the packet with its tail, and an idle frame.
+    marks = [tag(offset, "otfs_idle", pmt.PMT_T) for offset in (2, 3, 4, 8)] + [tag(5, "otfs_packet", pmt.from_long(3))]
+    source = blocks.vector_source_c(np.outer(np.arange(9) == 5, grids[start]).ravel(), False, size, marks)
+    source.set_min_output_buffer(64)
+    sent = np.reshape(run_chain(source, otfsmfic.shaper(), blocks.vector_sink_c()).data(), (-1, FRAME))
+    assert sent.any(axis=1).tolist() == [False, False, True, False, False, False]

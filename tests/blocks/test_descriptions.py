@@ -26,6 +26,7 @@ BURST = {"burst": "frame", "length_tag": "len", "lead_in_seconds": 0.25}
 DETECTION = {"detector": "amp", "iterations": 7}
 PLUGIN = {"detector": "custom", "plugin": "mine.py:Mine"}
 STAGES = ("framer", "shaper", "synchroniser", "estimator", "frame_detector", "decoder")
+WITH_A_PROFILE = ("transmitter", "receiver", "datagram_encoder", "datagram_decoder", *STAGES)
 SIZES_OF_VECTORS = {"M", "N", "max_delay", "air_format"}  # test_examples.py checks what the stages make of these
 
 
@@ -81,14 +82,13 @@ CASES = [
     ("known_channel", GIVEN_PATHS | {"kind": "paths"}, {"paths": PATHS}),
     ("known_channel", {"taps": POINTS}, {"paths": POINTS}),
     ("known_channel", *same(noise_var=0.5, early=3, continuous=True)),
-    *((name, *same(profile="mobile-3")) for name in ("transmitter", "receiver", *STAGES)),
-    *(
-        (name, {"profile": "file", "profile_file": "it's.toml"}, {"profile": "it's.toml"})
-        for name in ("transmitter", "receiver", *STAGES)
-    ),
+    *((name, *same(profile="mobile-3")) for name in WITH_A_PROFILE),
+    *((name, {"profile": "file", "profile_file": "it's.toml"}, {"profile": "it's.toml"}) for name in WITH_A_PROFILE),
     ("transmitter", *same(**QUEUE, **BURST, input_tag="bytes")),
     ("framer", *same(**QUEUE)),
     *((name, {"tail_frames": -1}, {"tail_frames": None}) for name in ("transmitter", "framer")),
+    ("datagram_encoder", *same(redundancy=0.7, queue_seconds=2)),
+    ("datagram_encoder", {"queue_seconds": 0}, {"queue_seconds": None}),
     ("shaper", *same(**BURST)),
     ("receiver", *same(**DETECTION, refinements=3, threads=5, live=True)),
     ("decoder", *same(**DETECTION, refinements=3)),

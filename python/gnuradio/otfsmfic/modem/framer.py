@@ -13,7 +13,7 @@ import pmt
 import otfsmfic as otfs
 from gnuradio.otfsmfic.modem.times import read_time, time_value
 from gnuradio.otfsmfic.runtime.block import Block
-from gnuradio.otfsmfic.runtime.messages import PACKET, TX_TIME, symbol
+from gnuradio.otfsmfic.runtime.messages import IDLE, PACKET, TX_TIME, symbol
 from gnuradio.otfsmfic.runtime.workarounds import InputBuffer
 from otfsmfic._checks import choose, integer, real
 from otfsmfic.air.packets import MAX_PACKET_BYTES, Burst, Framer
@@ -41,6 +41,7 @@ class framer(Block):
 
     * ``otfs_packet``, on the first frame of each burst of packets: the number of frames in the burst.
     * ``tx_time``, on the same frame, if the PDU has one.
+    * ``otfs_idle``, on each silent frame that only fills the time in ``"continuous"`` mode.
 
     Messages:
 
@@ -60,7 +61,7 @@ class framer(Block):
         packets (int): The number of packets that have been taken from the queue for transmission.
     """
 
-    _buffer_vectors = 8  # small, because idle frames in the output buffer delay the next packet
+    _buffer_vectors = 8  # small, because test-pattern frames in the output buffer delay the next packet
     _inputs: Sequence[Any] = ()
 
     def __init__(
@@ -150,6 +151,8 @@ class framer(Block):
             self._frames_left, self._needs_flush = 1, self._mode == "test-pattern" and self._tail_frames is None
             if self._mode == "test-pattern":
                 self._frames = iter([self._framer.pattern_frame()])
+            elif self._mode == "continuous":
+                self.add_item_tag(0, offset, symbol(IDLE), pmt.PMT_T)
         return self._frames_left > 0
 
     def _dequeue(self) -> bytes:

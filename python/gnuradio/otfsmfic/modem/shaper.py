@@ -8,7 +8,7 @@ import pmt
 
 import otfsmfic as otfs
 from gnuradio.otfsmfic.runtime.buffered import BufferedBlock, Tag
-from gnuradio.otfsmfic.runtime.messages import PACKET, TX_TIME, symbol
+from gnuradio.otfsmfic.runtime.messages import IDLE, PACKET, TX_TIME, symbol
 from gnuradio.otfsmfic.runtime.setups import START_OF_BURST, Setup
 from otfsmfic._checks import choose
 from otfsmfic.air.transmitter import Shaper, lead_in
@@ -36,6 +36,7 @@ class shaper(BufferedBlock):
     Tags:
 
     * ``otfs_packet``, read from the ``framer``: the number of frames in a burst. Without it, each frame is a burst.
+    * ``otfs_idle``, read from the ``framer``: a silent frame that is left out if a packet is waiting behind it.
     * ``tx_sob`` and ``tx_eob``, on the first and the last sample of each burst.
     * The length tag, on the first sample of each burst.
     * ``tx_time`` is passed on to the first sample of its frame, or of the lead-in before it.
@@ -71,6 +72,8 @@ class shaper(BufferedBlock):
         self._left_in_burst, self._after_silence, self._was_timed = 0, True, False
 
     def _consume_input(self, items: np.ndarray, offset: int) -> int:
+        if skipped := self._idle_frames_before_a_packet(offset, len(items)):
+            return skipped
         frame, is_silent = items[0], not items[0].any()
         samples = np.zeros(self._samples, np.complex64) if is_silent else self._shaper.shape(frame)
         counts = [tag.value for tag in self.get_tags_in_range(0, offset, offset + 1, symbol(PACKET))]
@@ -87,6 +90,12 @@ class shaper(BufferedBlock):
         if counts:
             self._check_timing(bool(times))
         return 1
+
+    def _idle_frames_before_a_packet(self, offset: int, waiting: int) -> int:
+        """They would delay the packet. The input buffer cannot be made small, because its size is in whole pages."""
+        packets = self.get_tags_in_range(0, offset, offset + waiting, symbol(PACKET))
+        count = min((tag.offset for tag in packets), default=offset) - offset
+        return count if count and len(self.get_tags_in_range(0, offset, offset + count, symbol(IDLE))) == count else 0
 
     def _burst_tags(self, counts: list[Any], size: int) -> list[Tag]:
         """The tags for the ``size`` samples of one frame and any lead-in. ``counts`` are its ``otfs_packet`` values."""
