@@ -15,6 +15,7 @@ from otfsmfic.air.coding.header import Header
 from otfsmfic.air.layout import layout_of
 from otfsmfic.air.packets import Burst, Framer
 from otfsmfic.air.transmitter import Shaper
+from support.transfers import from_pipe
 
 
 def chirp(length):
@@ -160,3 +161,18 @@ def test_the_pilot_adds_under_1_db_of_peak(rng):
 def test_even_the_worst_frame_does_not_clip():
     profile = otfs.Profile()
     assert abs(Shaper(profile).shape(np.ones(2048) + layout_of(profile).pilot)).max() == pytest.approx(0.95)
+
+
+def test_the_document_gives_the_packets_of_a_pipe_with_redundancy(rng):
+    raptorq, data = pytest.importorskip("raptorq"), rng.bytes(600)
+    packets = from_pipe(data, redundancy=1)
+    file_id = packets[0][4:8]
+    checksum = b"OTF\x03" + file_id + (600).to_bytes(5, "big") + binascii.crc32(data).to_bytes(4, "big")
+    # RaptorQ codes each byte of a symbol separately, so two codes of aligned sizes give the symbols of 306 bytes.
+    rows = np.frombuffer(data.ljust(612, b"\0"), np.uint8).reshape(2, 306)
+    left, right = (
+        raptorq.Encoder.with_defaults(part.tobytes(), 304).get_encoded_packets(2)
+        for part in (rows[:, :304], rows[:, 2:])
+    )
+    starts = [b"\xf7" + file_id + int(f"{0:034b}{600:023b}{number:015b}", 2).to_bytes(9, "big") for number in range(4)]
+    assert packets == [checksum] * 2 + [start + a[4:] + b[-2:] for start, a, b in zip(starts, left, right, strict=True)]

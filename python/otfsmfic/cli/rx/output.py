@@ -50,7 +50,7 @@ class FileOutput:
 
     def finish(self) -> None:
         self.assembler.finish()
-        if self.assembler.size == 0:
+        if self.assembler.file.size == 0:
             self._write(0, b"")
-        elif self._stream and self.assembler.size and not self._in_order:
-            self._stream.truncate(self.assembler.size)
+        elif self._stream and self.assembler.file.size and not self._in_order:
+            self._stream.truncate(self.assembler.file.size)

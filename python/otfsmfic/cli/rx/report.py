@@ -73,7 +73,7 @@ class Report:
             "means": dict(zip(_AVERAGED, self._sums / self._frames, strict=True)) if self._frames else {},
             "clock_offset_ppm": None if math.isnan(self._clock_ppm) else self._clock_ppm,
             "inverted": self._inverted,
-            "file": {"whole": file.whole, "size": file.size, "received": file.received, "missing": file.missing},
+            "file": {"whole": file.whole, "size": file.file.size, "received": file.received, "missing": file.missing},
         }
 
     def status(self) -> str:
@@ -87,7 +87,7 @@ class Report:
         if counters.coded_bits:
             parts.append("uncoded BER {uncoded_ber:.2e}, coded BER {coded_ber:.2e}".format(**counters.figures()))
         if file.started:
-            parts.append(f"{file.received} of {'?' if file.size is None else file.size} bytes")
+            parts.append(f"{file.received} of {'?' if file.file.size is None else file.file.size} bytes")
         return ", ".join(parts)
 
     def _removals(self) -> list[str]:
