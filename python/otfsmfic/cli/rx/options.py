@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="when short of time, skip decoder feedback and then whole frames (default: only with --device)",
     )
-    parser.add_argument("--timeout", type=float, metavar="SECONDS", help="stop after this long with no good frame")
+    parser.add_argument("--timeout", type=float, metavar="SECONDS", help="stop after this long with nothing new")
     parser.add_argument(
         "--centre",
         "--center",

@@ -1,13 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Where ``rx`` writes the file."""
+"""What the rest of ``rx`` knows about where the packets go."""
 
 import os
-from contextlib import ExitStack
 from pathlib import Path
-from typing import IO
-
-from otfsmfic._files import naming
-from otfsmfic.files.transfer import FileAssembler
+from typing import Any, Protocol
 
 
 def check_writable(name: str | None) -> None:
@@ -18,39 +14,36 @@ def check_writable(name: str | None) -> None:
             raise ValueError(f"{name} cannot be written: it is a folder, or its folder is missing or read-only")
 
 
-class FileOutput:
-    """Opens the file at the first byte, so that an existing one is unchanged if nothing is received.
+class Output(Protocol):
+    @property
+    def started(self) -> bool:
+        """Whether a packet of its kind has come."""
 
-    In a file, missing bytes are zeros. In a pipe they are left out.
-    """
+    @property
+    def complete(self) -> bool:
+        """Whether it waits for nothing more. That ends a reception from a device."""
 
-    def __init__(self, name: str | None, standard_output: IO[bytes], stack: ExitStack) -> None:
-        check_writable(name)
-        self._name, self._standard_output = name, standard_output
-        stack.callback(self._close)
-        self._stream: IO[bytes] | None = None
-        self._in_order = name == "-" or (name is not None and os.path.exists(name) and not os.path.isfile(name))
-        self.assembler = FileAssembler(self._write, self._in_order)
+    @property
+    def succeeded(self) -> bool:
+        """Whether ``rx`` should exit with 0."""
 
-    def _write(self, offset: int, data: bytes) -> None:
-        if self._name is None:
-            return
-        with naming(self._name):
-            if self._stream is None:
-                self._stream = self._standard_output if self._name == "-" else open(self._name, "wb")  # noqa: SIM115
-            if not self._in_order:
-                self._stream.seek(offset)
-            self._stream.write(data)
-            self._stream.flush()
-
-    def _close(self) -> None:
-        if self._stream and self._name != "-":
-            with naming(str(self._name)):
-                self._stream.close()
+    def add(self, packet: bytes) -> bool:
+        """Takes the next packet, and returns whether it was of use. Only such a packet restarts ``--timeout``."""
 
     def finish(self) -> None:
-        self.assembler.finish()
-        if self.assembler.file.size == 0:
-            self._write(0, b"")
-        elif self._stream and self.assembler.file.size and not self._in_order:
-            self._stream.truncate(self.assembler.file.size)
+        """Called once, after the last packet."""
+
+    def status(self) -> list[str]:
+        """Its parts of the status line."""
+
+    def statistics(self) -> dict[str, Any]:
+        """Its keys of the ``--json`` document."""
+
+    def notes(self) -> list[str]:
+        """Sentences that follow the last status line."""
+
+    def warnings(self) -> list[str]:
+        """As ``notes``, but ``--quiet`` does not hide them."""
+
+    def failure(self, loss: str | None) -> str:
+        """Why it has not succeeded, although packets came. ``loss`` says why frames were lost, if any were."""

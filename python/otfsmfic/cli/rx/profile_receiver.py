@@ -7,28 +7,37 @@ import numpy as np
 
 import otfsmfic as otfs
 from otfsmfic.cli.radio_options import checked_offset
-from otfsmfic.cli.rx.report import Report
+from otfsmfic.cli.rx.diagnosis import Diagnosis
+from otfsmfic.cli.rx.output import Output
+from otfsmfic.cli.rx.report import Report, figure
 from otfsmfic.cli.rx.source import Source
 from otfsmfic.files.resample import rate_ratio, resampled, shifted
-from otfsmfic.files.transfer import FileAssembler
 from otfsmfic.receive.pipeline import Pipeline
 
 
+def _taken_from(waiting: list[np.ndarray]) -> Iterator[np.ndarray]:
+    """The resampler asks for one chunk for each that it gives. So the list is empty only at the end of the stream."""
+    while waiting:
+        yield waiting.pop()
+
+
 class ProfileReceiver:
-    """Tunes and resamples for ``pipeline``, adds its packets to ``file``, and keeps its ``report``.
+    """Tunes and resamples for ``pipeline``, gives its packets to ``output``, and keeps ``report`` and ``diagnosis``.
 
     With ``annotate``, ``annotations`` lists each frame's first sample and length in the source, a label and a comment.
     """
 
-    def __init__(self, pipeline: Pipeline, source: Source, file: FileAssembler, annotate: bool) -> None:
-        self.pipeline, self._file, self._annotate, profile = pipeline, file, annotate, pipeline.profile
+    def __init__(self, pipeline: Pipeline, source: Source, output: Output, annotate: bool) -> None:
+        self.pipeline, self._output, self._annotate, profile = pipeline, output, annotate, pipeline.profile
         rate = profile.sample_rate if source.sample_rate is None else source.sample_rate
         self._ratio, cycles = rate_ratio(profile, rate), checked_offset(source.offset, profile, rate)
-        self.report = Report(profile, pipeline.counters, file, rate, source.offset)
+        self.report = Report(profile, pipeline.counters, output)
+        self.diagnosis = Diagnosis(profile, pipeline.counters, rate, source)
+        self.useful_packets = 0
         self.annotations: list[tuple[int, int, str, str]] = []
         self._first_mode: dict[str, str] = {}
-        self._chunk: np.ndarray | None = None
-        self._samples = resampled(shifted(self._chunks(), -cycles), 1 / self._ratio)
+        self._waiting: list[np.ndarray] = []
+        self._samples = resampled(shifted(_taken_from(self._waiting), -cycles), 1 / self._ratio)
 
     @property
     def built_in_name(self) -> str | None:
@@ -39,25 +48,19 @@ class ProfileReceiver:
         return None
 
     def receive(self, chunk: np.ndarray, more: bool) -> Iterator[otfs.FrameReport]:
-        self._chunk = chunk
-        self.report.add_samples(chunk)
+        self._waiting.append(chunk)
+        self.diagnosis.add_samples(chunk)
         return map(self._record, self.pipeline.receive(next(self._samples), more))
 
     def finish(self) -> Iterator[otfs.FrameReport]:
-        self._chunk = None
         for samples in self._samples:
             yield from map(self._record, self.pipeline.receive(samples))
         yield from map(self._record, self.pipeline.finish())
 
-    def _chunks(self) -> Iterator[np.ndarray]:
-        """The resampler asks for one chunk for each that it gives."""
-        while self._chunk is not None:
-            yield self._chunk
-
     def _record(self, frame: otfs.FrameReport) -> otfs.FrameReport:
         self.report.add_frame(frame)
-        for packet in frame.packets:
-            self._file.add(packet)
+        self.diagnosis.add_frame(frame)
+        self.useful_packets += sum(map(self._output.add, frame.packets))
         if frame.modulation and frame.code_rate:
             self._first_mode = self._first_mode or {"modulation": frame.modulation, "code_rate": frame.code_rate}
             if self._annotate:
@@ -66,6 +69,6 @@ class ProfileReceiver:
 
     def _annotation(self, frame: otfs.FrameReport) -> tuple[int, int, str, str]:
         label = f"OTFS {frame.sequence}" + ("" if frame.crc_ok else " bad CRC")
-        signal = f"SNR {frame.snr_db:.1f} dB, offset {frame.carrier_offset_hz:.0f} Hz"
+        signal = figure(", SNR {:.1f} dB", frame.snr_db) + figure(", offset {:.0f} Hz", frame.carrier_offset_hz)
         start, length = (round(count * self._ratio) for count in (frame.start, self.pipeline.profile.frame_samples))
-        return start, length, label, f"{frame.modulation} {frame.code_rate}, {signal}"
+        return start, length, label, f"{frame.modulation} {frame.code_rate}{signal}"

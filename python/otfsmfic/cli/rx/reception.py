@@ -3,14 +3,13 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 
 import numpy as np
 
 import otfsmfic as otfs
+from otfsmfic.cli.rx.candidates import built_in_like
+from otfsmfic.cli.rx.diagnosis import FALSE_ALARMS
 from otfsmfic.cli.rx.profile_receiver import ProfileReceiver
-
-_FALSE_ALARMS = 3  # noise alone can give a receiver a few bad headers
 
 
 class Reception:
@@ -19,23 +18,24 @@ class Reception:
     A further receiver is made only if those before it decode no header in the first chunk.
     """
 
-    def __init__(
-        self, first: ProfileReceiver, others: Iterable[otfs.Profile], make: Callable[[otfs.Profile], ProfileReceiver]
-    ) -> None:
-        self._receivers, self._untried, self._make = [first], deque(others), make
+    def __init__(self, profiles: Iterable[otfs.Profile], make: Callable[[otfs.Profile], ProfileReceiver]) -> None:
+        self._receivers: list[ProfileReceiver] = []
+        self._untried, self._make = deque(profiles), make
+        self._refused: list[tuple[otfs.Profile, str]] = []  # each with the reason
+        if not self._add_receiver():
+            raise ValueError(self._refused[0][1])
 
     @property
     def best(self) -> ProfileReceiver:
         """The one that decoded a header, or else the one that found the most frames."""
-        return max(self._receivers, key=lambda receiver: receiver.report.counters.bad_headers // _FALSE_ALARMS)
+        return max(self._receivers, key=lambda receiver: receiver.pipeline.counters.bad_headers // FALSE_ALARMS)
 
-    def receive(self, chunk: np.ndarray, more: bool) -> bool:
-        """Returns whether a good frame came. ``more`` is as for ``Pipeline.receive``."""
-        good, index = 0, 0
+    def receive(self, chunk: np.ndarray, more: bool) -> None:
+        """``more`` is as for ``Pipeline.receive``."""
+        index = 0
         while index < len(self._receivers) or self._add_receiver():
             receiver, index = self._receivers[index], index + 1
-            good += self._good_frames(receiver, receiver.receive(chunk, more and not self._untried))
-        return good > 0
+            self._take(receiver, receiver.receive(chunk, more and not self._untried))
 
     def note_caught_up(self) -> None:
         for receiver in self._receivers:
@@ -44,20 +44,30 @@ class Reception:
     def finish(self) -> None:
         for receiver in self._receivers:
             if receiver in self._receivers:
-                self._good_frames(receiver, receiver.finish())
+                self._take(receiver, receiver.finish())
+
+    def why_nothing_decoded(self) -> str:
+        # A mistuned signal gives false alarms in any receiver, so only its width tells its profile.
+        closest = min((receiver.diagnosis for receiver in self._receivers), key=lambda each: each.width_error())
+        diagnosis = self.best.diagnosis if closest.mistuned_at() is None else closest
+        untried = [
+            f"the profile is one of {', '.join(built_in_like(each))}, but {reason}" for each, reason in self._refused
+        ]
+        causes = [f"- {cause}" for cause in diagnosis.causes() + untried]
+        return "\n".join(["No frame was decoded. Likely causes:", *causes, *diagnosis.spectrum()])
 
     def _add_receiver(self) -> bool:
         while self._untried:
-            with suppress(ValueError):  # its band does not fit in the samples, or its grid does not suit the detector
-                self._receivers.append(self._make(self._untried.popleft()))
+            profile = self._untried.popleft()
+            try:
+                self._receivers.append(self._make(profile))
                 return True
+            except ValueError as error:  # its band does not fit in the samples, or its grid does not suit the detector
+                self._refused.append((profile, str(error)))
         return False
 
-    def _good_frames(self, receiver: ProfileReceiver, frames: Iterator[otfs.FrameReport]) -> int:
-        good = 0
+    def _take(self, receiver: ProfileReceiver, frames: Iterator[otfs.FrameReport]) -> None:
         for frame in frames:
             if frame.sequence is not None:
                 self._receivers = [receiver]
                 self._untried.clear()
-            good += frame.crc_ok
-        return good

@@ -3,12 +3,14 @@
 
 import argparse
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import otfsmfic as otfs
 from otfsmfic.cli.radio_options import checked_offset, device_from, has_radio, warn_unused
+from otfsmfic.cli.rx.candidates import accepted
 from otfsmfic.files.recordings import Recording, read_recording
 from otfsmfic.files.resample import rate_ratio
 
@@ -17,6 +19,7 @@ class Source(NamedTuple):
     recording: Recording
     sample_rate: float | None  # None stands for the profile's own
     offset: float  # of the signal from the stream's centre, in Hz
+    frequency: float | None = None  # the carrier for which a radio was tuned. None if it is not a radio.
 
 
 def _offset(options: argparse.Namespace, centres: tuple[float, ...]) -> float:
@@ -34,24 +37,41 @@ def _offset(options: argparse.Namespace, centres: tuple[float, ...]) -> float:
     return options.offset or 0.0
 
 
-def _open_device(options: argparse.Namespace, profile: otfs.Profile, stack: ExitStack) -> Source:
+def _open_device(options: argparse.Namespace, profiles: Sequence[otfs.Profile], stack: ExitStack) -> Source:
     from gnuradio.otfsmfic.devices.streams import receiving
 
-    rate = profile.sample_rate if options.sample_rate is None else options.sample_rate
-    rate_ratio(profile, rate)
-    device = device_from(options, profile, rate)
-    if has_radio(options):
+    is_radio = has_radio(options)
+    if is_radio:
         warn_unused(options, "with a radio", "centre")
-    offset = device.stream_offset if has_radio(options) else _offset(options, ())
-    checked_offset(offset, profile, rate)
-    return Source(stack.enter_context(receiving(device)), rate if has_radio(options) else options.sample_rate, offset)
+    socket_offset = 0.0 if is_radio else _offset(options, ())
+
+    def device_for(rate: float, profile: otfs.Profile) -> Any:
+        rate_ratio(profile, rate)
+        device = device_from(options, profile, rate)
+        checked_offset(device.stream_offset if is_radio else socket_offset, profile, rate)
+        return device
+
+    def device_at(rate: float) -> Any:
+        # The filter must pass the widest signal. One that the user gives need only pass the narrowest.
+        choose = max if options.bandwidth is None else min
+        return choose(accepted(profiles, partial(device_for, rate)), key=lambda device: device.band)
+
+    def opened(device: Any) -> Source:
+        recording = stack.enter_context(receiving(device))
+        if is_radio:
+            return Source(recording, device.sample_rate, device.stream_offset, options.frequency)
+        return Source(recording, options.sample_rate, socket_offset)
+
+    rates = [profile.sample_rate for profile in profiles] if options.sample_rate is None else [options.sample_rate]
+    return next(accepted(list(accepted(dict.fromkeys(rates), device_at)), opened))
 
 
 def open_source(
-    options: argparse.Namespace, profile: otfs.Profile, has_timed_out: Callable[[], bool], stack: ExitStack
+    options: argparse.Namespace, profiles: Sequence[otfs.Profile], has_timed_out: Callable[[], bool], stack: ExitStack
 ) -> Source:
+    """A device is set up for all of ``profiles`` that fit in it. It runs at the first of their rates that it can."""
     if options.device:
-        return _open_device(options, profile, stack)
+        return _open_device(options, profiles, stack)
     recording = stack.enter_context(read_recording(options.recording, options.format, has_timed_out))
     rate = recording.sample_rate if options.sample_rate is None else options.sample_rate
     overridden = {"rate": options.sample_rate, "centre": options.centre}

@@ -1,0 +1,31 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Without ``--profile``, a setting is refused only if every built-in profile refuses it."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
+
+import otfsmfic as otfs
+
+_Candidate = TypeVar("_Candidate")
+_Result = TypeVar("_Result")
+
+
+def accepted(candidates: Iterable[_Candidate], make: Callable[[_Candidate], _Result]) -> Iterator[_Result]:
+    """What ``make`` gives for each candidate that it does not refuse. If it refuses all, the first error stands."""
+    reasons, any_accepted = [], False
+    for candidate in candidates:
+        try:
+            result = make(candidate)
+        except ValueError as error:
+            reasons.append(str(error))  # the exception itself could keep a radio open
+        else:
+            any_accepted = True
+            yield result
+    if not any_accepted:
+        raise ValueError(reasons[0])
+
+
+def built_in_like(profile: otfs.Profile) -> dict[str, otfs.Profile]:
+    """The built-in profiles that a receiver for ``profile`` decodes, by name."""
+    mode = {"modulation": profile.modulation, "code_rate": profile.code_rate}
+    return {name: other for name in otfs.PROFILES if vars(other := otfs.Profile.load(name)) | mode == vars(profile)}
