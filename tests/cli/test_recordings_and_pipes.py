@@ -15,6 +15,7 @@ from otfsmfic.cli.radio_options import hertz
 from otfsmfic.receive.pipeline import Pipeline
 from support import interference
 from support.air import FRAME, command, faded, noisy, run_command
+from support.recordings import auxi, wav_bytes
 
 DATA = np.random.default_rng(0).bytes(9000)
 GQRX = "gqrx_20240131_101500_914500000_4000000_fc.raw"
@@ -58,6 +59,30 @@ def test_rx_takes_what_a_name_says_and_says_so(cli, off_centre):
     assert status == 0 and "From the name: cf32 samples, 4 MS/s, centred at 914.5 MHz." in said
     assert "does not fit in 4 MS/s" in cli("rx", GQRX, "--frequency", "916M")[2]
     assert "MS/s, centred" not in cli("rx", GQRX, "--sample-rate", "3M")[2]
+
+
+def test_rx_tunes_by_an_auxi_chunk_and_says_so(cli, off_centre):
+    samples = Path("wide.cf32").read_bytes()
+    Path("a_914MHz.wav").write_bytes(wav_bytes(samples, 32, kind=3, rate=4_000_000, after=auxi(914_500_000)))
+    status, _, said = cli("rx", "a_914MHz.wav", "--frequency", "915M")
+    assert status == 0 and said.startswith("From the WAV header: 4 MS/s.\nFrom the auxi chunk: centred at 914.5 MHz.")
+
+
+def test_rx_reads_a_side_file_and_does_not_write_over_it(cli):
+    Path("a.TXT").write_bytes(side := b"center_frequency=915000000\r\nsample_rate=1500000\r\n")
+    assert cli("tx", "a.TXT", "-o", "a.C16", "--sample-rate", "1.5M")[0] == 0
+    status, _, said = cli("rx", "a.C16", "-o", "copy")
+    assert status == 0 and "From a.TXT: 1.5 MS/s, centred at 915 MHz." in said
+    for option in ("-o", "--json"):
+        assert cli("rx", "a.C16", option, "./a.TXT")[0] == 2 and Path("a.TXT").read_bytes() == side
+    Path("a.TXT").write_text("an earlier output")
+    assert cli("rx", "a.C16", "--sample-rate", "1.5M", "-o", "a.TXT")[0] == 0
+
+
+def test_rx_allows_for_a_name_that_rounds_the_centre(cli, sent):
+    os.rename("air.cf32", name := "USRP-2_412GHz-1_92MSps.complex")
+    status, _, said = cli("rx", name, "--frequency", "2412.45M")
+    assert status == 0 and "given only to 1000 kHz" in said
 
 
 def test_sigmf_carries_the_centre(cli, sent):

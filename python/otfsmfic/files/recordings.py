@@ -47,10 +47,6 @@ class Recording:
         """A signal's offset from the first centre. The signal fits within ``margin`` of the centre. All in Hz."""
         return offset_from(self.centres[0], self.centre_step, frequency, margin)
 
-    @property
-    def from_name(self) -> dict[str, str]:
-        return self.origins.get(NAME, {})
-
 
 def format_of(name: str, given: str | None, reading: bool) -> str:
     if given is not None:

@@ -15,7 +15,7 @@ from otfsmfic.cli.radio_options import (
 from otfsmfic.cli.rx.output import check_writable
 from otfsmfic.detect.detector import detector_name
 from otfsmfic.files import sigmf_files
-from otfsmfic.files.recordings import format_of, sigmf_path
+from otfsmfic.files.recordings import format_of, side_file, sigmf_path
 
 ITERATIONS = 20
 
@@ -71,7 +71,7 @@ def check_options(options: argparse.Namespace) -> None:
         is_sigmf = options.recording and format_of(options.recording, options.format, reading=True) == "sigmf"
         if not is_sigmf or sigmf_files.is_archive(sigmf_path(options.recording)):
             raise ValueError("--annotate needs a SigMF recording that is not packed in an archive")
-    refuse_overlap(options.recording, options.output, options.json)
+    refuse_overlap(options.recording, side_file(options.recording, options.format), options.output, options.json)
     check_writable(options.json)
     check_radio_options(options)
     if detector_name(options.detector) == "lmmse":

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import otfsmfic as otfs
+from otfsmfic.air.profile import band_hz
 from otfsmfic.cli.radio_options import checked_offset, device_from, has_radio, warn_unused
 from otfsmfic.cli.rx.candidates import accepted
 from otfsmfic.files.recordings import Recording, read_recording
@@ -72,10 +73,14 @@ def open_source(
     """A device is set up for all of ``profiles`` that fit in it. It runs at the first of their rates that it can."""
     if options.device:
         return _open_device(options, profiles, stack)
-    recording = stack.enter_context(read_recording(options.recording, options.format, has_timed_out))
+    given = [key for key, value in (("rate", options.sample_rate), ("centre", options.centre)) if value is not None]
+    recording = stack.enter_context(
+        read_recording(options.recording, options.format, has_timed_out, given, options.frequency)
+    )
     rate = recording.sample_rate if options.sample_rate is None else options.sample_rate
-    overridden = {"rate": options.sample_rate, "centre": options.centre}
-    taken = [text for key, text in recording.from_name.items() if overridden.get(key) is None]
-    if taken and not options.quiet:
-        print(f"From the name: {', '.join(taken)}.", file=sys.stderr)
+    for origin, taken in () if options.quiet else recording.origins.items():
+        print(f"From {origin}: {', '.join(taken.values())}.", file=sys.stderr)
+    if len(recording.centres) == 1 and options.frequency is not None and options.offset is None:
+        margin = max((rate or profile.sample_rate) - band_hz(profile) for profile in profiles) / 2
+        return Source(recording, rate, recording.offset_of(options.frequency, margin))
     return Source(recording, rate, _offset(options, recording.centres))
