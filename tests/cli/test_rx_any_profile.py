@@ -68,4 +68,4 @@ def test_a_radio_that_suits_one_profile(name, cli, monkeypatch):
     for flags in ([], ["--lo-offset", margin], ["--bandwidth", band_hz(profile) + 1]):
         for choice in (["--profile", name], []):
             assert cli("rx", "--device", "soapy:driver=none", "--frequency", "915M", *flags, *choice)[0] == 1
-        assert filters[-1] >= filters[-2]
+        assert filters[-1] >= 0.96 * filters[-2] and filters[-1] >= band_hz(profile)

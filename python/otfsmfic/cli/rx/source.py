@@ -53,9 +53,8 @@ def _open_device(options: argparse.Namespace, profiles: Sequence[otfs.Profile], 
         return device
 
     def device_at(rate: float) -> Any:
-        # The filter must pass the widest signal. One that the user gives need only pass the narrowest.
-        choose = max if options.bandwidth is None else min
-        return choose(accepted(profiles, partial(device_for, rate)), key=lambda device: device.band)
+        # The built-in bands differ by less than the filter's margin, so the narrowest one's filter passes them all.
+        return min(accepted(profiles, partial(device_for, rate)), key=lambda device: device.band)
 
     def opened(device: Any) -> Source:
         recording = stack.enter_context(receiving(device))
