@@ -43,7 +43,7 @@ class Rate:
     def update(self, count: float) -> float:
         now = time.monotonic()
         if now - self._time > _INTERVAL_SECONDS / 2 or not self._count:  # a shorter time would give an uneven rate
-            self._rate, self._time, self._count = (count - self._count) / max(now - self._time, 1e-9), now, count
+            self._rate, self._time, self._count = max(count - self._count, 0) / max(now - self._time, 1e-9), now, count
         return self._rate
 
 

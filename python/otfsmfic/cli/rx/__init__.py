@@ -4,7 +4,7 @@
     source             opens the recording, pipe or radio
     reception          finds the profile, and passes on the packets of its receiver
     profile_receiver   tunes and resamples the samples for one profile, and receives them
-    output             is the interface of what takes the packets. ``file_output`` writes a file.
+    output             is the interface of what takes the packets: ``file_output`` and ``datagram_output``
 
 ``options`` has the arguments, ``candidates`` tries them with each profile, and ``timeout`` ends the wait. ``report``
 gives the figures, and ``diagnosis`` explains a failure with the help of ``spectrum``.

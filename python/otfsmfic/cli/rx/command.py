@@ -5,6 +5,7 @@ import argparse
 import json
 import sys
 import warnings
+from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import cache, partial
 from pathlib import Path
@@ -14,9 +15,10 @@ import threadpoolctl
 import otfsmfic as otfs
 from otfsmfic._files import replace_file
 from otfsmfic.air.profile import distinct_waveforms
-from otfsmfic.cli.progress import StatusLine
+from otfsmfic.cli.monitor import monitoring
 from otfsmfic.cli.radio_options import warn_unused
 from otfsmfic.cli.rx.candidates import accepted, built_in_like
+from otfsmfic.cli.rx.datagram_output import DatagramOutput
 from otfsmfic.cli.rx.diagnosis import CUT_SHORT
 from otfsmfic.cli.rx.file_output import FileOutput
 from otfsmfic.cli.rx.options import ITERATIONS, check_options
@@ -26,6 +28,7 @@ from otfsmfic.cli.rx.reception import Reception
 from otfsmfic.cli.rx.report import Report
 from otfsmfic.cli.rx.source import open_source
 from otfsmfic.cli.rx.timeout import Timeout
+from otfsmfic.datagrams.udp import is_udp
 from otfsmfic.files import sigmf_files
 from otfsmfic.files.recordings import sigmf_path
 from otfsmfic.receive.decoder import REFINEMENTS
@@ -50,11 +53,16 @@ def run(options: argparse.Namespace) -> int:
     pipeline_of = cache(partial(_pipeline, options))
     next(accepted(profiles, pipeline_of))  # first, so that a bad detector is refused before a radio is opened
     timeout = Timeout(options.timeout)
-    with ExitStack() as stack, StatusLine(options.quiet) as status, threadpoolctl.threadpool_limits(1):
-        output = _open_output(options, stack)
-        source = open_source(options, profiles, timeout.has_expired, stack)
+    with ExitStack() as stack, threadpoolctl.threadpool_limits(1):
+        output = _open_output(options, profiles, stack)
+        source = open_source(options, profiles, partial(_on_idle_pipe, output, timeout), stack)
         reception = Reception(
-            profiles, lambda profile: ProfileReceiver(pipeline_of(profile), source, output, options.annotate)
+            profiles,
+            lambda profile: ProfileReceiver(pipeline_of(profile), source, output, options.annotate),
+            may_change=output.follows_restarts and not options.annotate,
+        )
+        stack.enter_context(
+            monitoring(options, lambda: reception.best.report.figures(), lambda now: reception.best.report.status(now))
         )
         if options.device:  # a radio takes seconds to open
             timeout.restart()
@@ -66,7 +74,7 @@ def run(options: argparse.Namespace) -> int:
                 timeout.update(useful, counters.frames_good, receiver.pipeline.profile)
                 if not source.recording.ready():
                     reception.note_caught_up()
-                status.update(receiver.report.status)
+                    output.note_caught_up()
                 if (options.device and output.complete) or timeout.has_expired():
                     break
         except KeyboardInterrupt:
@@ -88,8 +96,20 @@ def run(options: argparse.Namespace) -> int:
     return NOT_WHOLE
 
 
-def _open_output(options: argparse.Namespace, stack: ExitStack) -> Output:
-    return FileOutput(options.output, options.stdout.buffer, stack)
+def _on_idle_pipe(output: Output, timeout: Timeout) -> bool:
+    """Returns whether to stop waiting."""
+    output.note_caught_up()
+    return timeout.has_expired()
+
+
+def _open_output(options: argparse.Namespace, profiles: Sequence[otfs.Profile], stack: ExitStack) -> Output:
+    if not is_udp(options.output):
+        return FileOutput(options.output, options.stdout.buffer, stack)
+    if options.recording == "-":
+        is_stored = sys.stdin.seekable()
+    else:
+        is_stored = options.device is None and not Path(options.recording).is_fifo()
+    return DatagramOutput(options.output, profiles, is_stored, stack)
 
 
 def _print_results(options: argparse.Namespace, report: Report, output: Output) -> None:

@@ -11,6 +11,7 @@ from typing import IO, Any
 from otfsmfic._files import naming
 from otfsmfic.cli.rx.diagnosis import CUT_SHORT
 from otfsmfic.cli.rx.output import check_writable
+from otfsmfic.datagrams.symbols import read_symbol
 from otfsmfic.files.assembler import FileAssembler
 
 _RANGES_SHOWN = 20
@@ -34,11 +35,12 @@ class FileOutput:
         stack.callback(self._close)
         self._stream: IO[bytes] | None = None
         self._in_order = name == "-" or (name is not None and os.path.exists(name) and not os.path.isfile(name))
-        follow = self._in_order and not (name == "-" and _is_on_disk(standard_output))
+        self.follows_restarts = self._in_order and not (name == "-" and _is_on_disk(standard_output))
         # The system's temporary folder is often in memory, and the output's has room for a file of this size.
         folder = Path(name).resolve().parent if name else None
         folder = folder if folder and os.access(folder, os.W_OK) else None
-        self._assembler = FileAssembler(self._write, self._in_order, follow, folder)
+        self._assembler = FileAssembler(self._write, self._in_order, self.follows_restarts, folder)
+        self._has_datagrams = False
 
     def _write(self, offset: int, data: bytes) -> None:
         if self._name is None:
@@ -68,12 +70,16 @@ class FileOutput:
     def succeeded(self) -> bool:
         return self._assembler.whole
 
-    def add(self, packet: bytes) -> bool:
+    def add(self, packet: bytes, stream_seconds: float) -> bool:
+        self._has_datagrams = self._has_datagrams or read_symbol(packet) is not None
         switches, is_useful = self._assembler.switches, self._assembler.add(packet)
         if self._assembler.switches > switches:
             message = f"the sender restarted, or another one began. The output now follows stream {switches + 2}"
             warnings.warn(message, RuntimeWarning, stacklevel=1)
         return is_useful
+
+    def note_caught_up(self) -> None:
+        """It holds nothing back for a time."""
 
     def finish(self) -> None:
         self._assembler.finish()
@@ -82,6 +88,9 @@ class FileOutput:
             self._write(0, b"")
         elif self._stream and size and not self._in_order:
             self._stream.truncate(size)
+
+    def figures(self) -> dict[str, Any]:
+        return {"bytes": self._assembler.received}
 
     def status(self) -> list[str]:
         file = self._assembler.file
@@ -114,6 +123,8 @@ class FileOutput:
 
     def failure(self, loss: str | None) -> str:
         assembler, lines = self._assembler, []
+        if not self.started and self._has_datagrams:
+            return "These are datagrams, not a file. Give -o udp://HOST:PORT to pass them on."
         if not self.started:
             return "Packets were received, but they were not from 'gr-otfsmfic tx FILE', or were from a newer release."
         if assembler.broken_streams:

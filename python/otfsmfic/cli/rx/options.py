@@ -4,6 +4,7 @@
 import argparse
 
 import otfsmfic as otfs
+from otfsmfic.cli.monitor import add_monitor_arguments
 from otfsmfic.cli.radio_options import (
     add_radio_arguments,
     check_radio_options,
@@ -13,6 +14,7 @@ from otfsmfic.cli.radio_options import (
     warn_unused,
 )
 from otfsmfic.cli.rx.output import check_writable
+from otfsmfic.datagrams.udp import is_udp
 from otfsmfic.detect.detector import detector_name
 from otfsmfic.files import sigmf_files
 from otfsmfic.files.recordings import format_of, side_file, sigmf_path
@@ -27,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         type=output_name,
         metavar="FILE",
-        help="where to write the received file, or - for standard output",
+        help="where to write the received file, - for standard output, or udp://HOST:PORT to send datagrams on",
     )
     parser.add_argument(
         "--test-pattern", action="store_true", help="measure BER on the test pattern, and expect no file"
@@ -40,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="write statistics as JSON to FILE, or to standard output",
     )
+    add_monitor_arguments(parser)
     parser.add_argument("--annotate", action="store_true", help="mark the frames in the recording's .sigmf-meta")
     parser.add_argument(
         "--detector", default="ep-mfic", help=f"{', '.join(otfs.DETECTORS)}, or FILE.py:Class (default: ep-mfic)"
@@ -67,12 +70,20 @@ def check_options(options: argparse.Namespace) -> None:
         raise ValueError("say where the samples come from, with either a recording or --device")
     if options.json == options.output == "-":
         raise ValueError("the file and the statistics cannot both go to standard output: give --json FILE")
+    if options.json_lines == "-" and "-" in (options.output, options.json):
+        raise ValueError("standard output is already in use: give --json-lines FILE")
+    if is_udp(options.recording):
+        raise ValueError(
+            "samples cannot come from a UDP address. To pass datagrams on: rx RECORDING -o udp://HOST:PORT"
+        )
     if options.annotate:
         is_sigmf = options.recording and format_of(options.recording, options.format, reading=True) == "sigmf"
         if not is_sigmf or sigmf_files.is_archive(sigmf_path(options.recording)):
             raise ValueError("--annotate needs a SigMF recording that is not packed in an archive")
-    refuse_overlap(options.recording, side_file(options.recording, options.format), options.output, options.json)
+    written = (options.output, options.json, options.json_lines)
+    refuse_overlap(options.recording, side_file(options.recording, options.format), *written)
     check_writable(options.json)
+    check_writable(options.json_lines)
     check_radio_options(options)
     if detector_name(options.detector) == "lmmse":
         warn_unused(options, "on lmmse, which always takes one iteration", "iterations")

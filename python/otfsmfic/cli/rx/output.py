@@ -27,11 +27,21 @@ class Output(Protocol):
     def succeeded(self) -> bool:
         """Whether ``rx`` should exit with 0."""
 
-    def add(self, packet: bytes) -> bool:
-        """Takes the next packet, and returns whether it was of use. Only such a packet restarts ``--timeout``."""
+    @property
+    def follows_restarts(self) -> bool:
+        """Whether it continues with a new sender's stream."""
+
+    def add(self, packet: bytes, stream_seconds: float) -> bool:
+        """Takes a packet and its time in the samples. Returns whether it was of use, and so restarts the timeout."""
+
+    def note_caught_up(self) -> None:
+        """Called regularly while no samples are waiting."""
 
     def finish(self) -> None:
         """Called once, after the last packet."""
+
+    def figures(self) -> dict[str, Any]:
+        """Its keys of ``--json-lines``, with ``bytes`` among them. Another thread calls it, and ``status``."""
 
     def status(self) -> list[str]:
         """Its parts of the status line."""

@@ -60,7 +60,8 @@ class ProfileReceiver:
     def _record(self, frame: otfs.FrameReport) -> otfs.FrameReport:
         self.report.add_frame(frame)
         self.diagnosis.add_frame(frame)
-        self.useful_packets += sum(map(self._output.add, frame.packets))
+        seconds = frame.start / self.pipeline.profile.sample_rate
+        self.useful_packets += sum(self._output.add(packet, seconds) for packet in frame.packets)
         if frame.modulation and frame.code_rate:
             self._first_mode = self._first_mode or {"modulation": frame.modulation, "code_rate": frame.code_rate}
             if self._annotate:

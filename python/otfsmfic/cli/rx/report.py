@@ -5,10 +5,12 @@ import math
 from typing import Any
 
 import otfsmfic as otfs
+from otfsmfic.cli.monitor import Figures, Rate, bit_rate_text
 from otfsmfic.cli.rx.output import Output
 
 STATISTICS_VERSION = 1
 _AVERAGED = ("snr_db", "evm_db", "level_dbfs", "carrier_offset_hz", "delay_spread_s", "doppler_spread_hz", "iterations")
+_FRAME_COUNTS = ("frames_good", "frames_lost", "frames_shed", "retries_shed")
 
 
 def figure(template: str, *values: float) -> str:
@@ -45,6 +47,7 @@ class Report:
     def __init__(self, profile: otfs.Profile, counters: otfs.Counters, output: Output) -> None:
         self._profile, self._counters, self._output = profile, counters, output
         self._means = {key: Mean() for key in _AVERAGED}
+        self._recent_snr, self._rate = Mean(), Rate()
         self._has_headers = self._inverted = False
         self._clock_ppm = self._image_db = self._leak_db = math.nan
         self._strongest_tone = (-math.inf, 0.0)
@@ -59,6 +62,7 @@ class Report:
         if frame.sequence is not None:
             for key, mean in self._means.items():
                 mean.add(getattr(frame, key))
+            self._recent_snr.add(frame.snr_db)
             self._has_headers, self._inverted = True, frame.inverted
             self._clock_ppm = _latest(self._clock_ppm, frame.clock_offset_ppm)
             self._image_db = _latest(self._image_db, frame.iq_image_db)
@@ -79,15 +83,28 @@ class Report:
             **self._output.statistics(),
         }
 
-    def status(self) -> str:
-        counters = self._counters
+    def figures(self) -> Figures:
+        """For ``--json-lines``. The SNR and the rate are the means since the last call."""
+        snr_db, self._recent_snr, of_output = self._recent_snr.value, Mean(), self._output.figures()
+        return {
+            "stream_seconds": self._counters.samples / self._profile.sample_rate,
+            "snr_db": _or_null(snr_db),
+            **{key: getattr(self._counters, key) for key in _FRAME_COUNTS},
+            **of_output,
+            "bits_per_second": 8 * self._rate.update(of_output["bytes"]),
+        }
+
+    def status(self, recent: Figures | None = None) -> str:
+        """With ``recent``, it has the SNR and the rate of those ``figures``. Without, it has the mean SNR."""
+        counters, snr_db = self._counters, self._means["snr_db"].value if recent is None else recent["snr_db"]
         parts = [f"{counters.samples / self._profile.sample_rate:.1f} s", f"{counters.frames_good} frames good"]
-        parts += [f"{counters.frames_lost} lost", figure("SNR {:.1f} dB", self._means["snr_db"].value)]
+        parts += [f"{counters.frames_lost} lost", "" if snr_db is None else figure("SNR {:.1f} dB", snr_db)]
         if counters.retries_shed or counters.frames_shed:
             parts.append(f"{counters.retries_shed} retries and {counters.frames_shed} frames shed")
         if counters.coded_bits:
             parts.append("uncoded BER {uncoded_ber:.2e}, coded BER {coded_ber:.2e}".format(**counters.figures()))
-        return ", ".join(filter(None, parts + self._output.status()))
+        rate = [bit_rate_text(recent["bits_per_second"])] if recent and self._output.started else []
+        return ", ".join(filter(None, parts + self._output.status() + rate))
 
     def _removals(self) -> list[str]:
         counters, (level, hz) = self._counters, self._strongest_tone

@@ -28,7 +28,7 @@ class Timeout:
     def update(self, useful: int, good_frames: int, profile: otfs.Profile) -> None:
         """Takes the counts so far. ``useful`` counts whatever the reception is waiting for."""
         has_more_frames, self._good_frames = good_frames > self._good_frames, good_frames
-        if useful > self._useful:
+        if useful != self._useful:  # it falls if the profile changes
             self._useful = useful
             self.restart()
         elif has_more_frames:
