@@ -68,7 +68,7 @@ Complex Aligner::residual_dc(const Matrix& received, double radians) const {
 }
 
 std::optional<AlignedFrame> Aligner::align(const Complex* samples, int64_t first, const PreambleDetection& detection,
-                                           std::optional<double> tracked) {
+                                           std::optional<double> tracked, int doubtful_slots) {
   const int step = layout_.step;
   const auto mix_down = [&](double offset) {
     input_.mix(input_.load(samples, before + after, step, detection.inverted), offset / step);
@@ -88,10 +88,15 @@ std::optional<AlignedFrame> Aligner::align(const Complex* samples, int64_t first
   const Planar& symbols = phases_[std::clamp<long>(std::lround(3 * timing), 0, 2)];
   const float scale = float(1 / std::sqrt(power));
 
-  const auto placed = place(layout_, [&](int shift, int row, int count) {
-    return received_pilots(symbols, lead_ + shift, scale, row, count);
-  });
-  if (!placed) return {};
+  const auto place_without = [&](int last_slots) {
+    return place(layout_, [&](int shift, int row, int count) {
+      Matrix pilots = received_pilots(symbols, lead_ + shift, scale, row, count);
+      for (int i = 0; i < pilots.rows(); ++i) std::fill_n(pilots[i] + pilots.columns() - last_slots, last_slots, 0.f);
+      return pilots;
+    });
+  };
+  const auto placed = place_without(0);
+  if (!placed || (doubtful_slots && !place_without(doubtful_slots))) return {};
   const int start = lead_ + placed->shift;
   const double offset = resolve_offset(symbols, scale, detection.offset, *placed, tracked);
 

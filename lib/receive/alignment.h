@@ -39,8 +39,9 @@ class Aligner {
   Aligner(const Layout& layout, Matrix filters);
 
   // Returns nothing if the pilots are not there. `samples` start at `first`, and `tracked` is a recent carrier offset.
+  // The pilots must also pass their test without the last `doubtful_slots`, which may belong to another frame.
   std::optional<AlignedFrame> align(const Complex* samples, int64_t first, const PreambleDetection& detection,
-                                    std::optional<double> tracked);
+                                    std::optional<double> tracked, int doubtful_slots);
 
   int before, after;  // samples that a frame needs before its detected position, and from it on
 

@@ -89,7 +89,7 @@ PreambleDetection PreambleSearch::refine(const Peak& peak, int64_t first) const 
           peak.score};
 }
 
-void PreambleSearch::search(const Complex* samples, long count, int64_t first,
+void PreambleSearch::search(const Complex* samples, long count, int64_t first, long skipped,
                             std::deque<PreambleDetection>& detections) {
   input_.load(samples, count, step_);
   input_.filter(filters_, 0, step_, symbols_.data());
@@ -102,7 +102,7 @@ void PreambleSearch::search(const Complex* samples, long count, int64_t first,
       kept.push_back(peak);
   std::sort(kept.begin(), kept.end(), [](const Peak& a, const Peak& b) { return a.at < b.at; });
   for (const Peak& peak : kept)
-    if (exclusion_ <= peak.at && peak.at < exclusion_ + positions) detections.push_back(refine(peak, first));
+    if (exclusion_ + skipped <= peak.at && peak.at < exclusion_ + positions) detections.push_back(refine(peak, first));
 }
 
 }  // namespace otfs

@@ -42,8 +42,10 @@ class PreambleSearch {
   // `filters` is the matched filter at each sample of a symbol. `max_offset` is in cycles a symbol.
   PreambleSearch(const Layout& layout, Matrix filters, double max_offset);
 
-  // Adds the preambles between the margin and the lookahead of `count` samples, which start at `first`.
-  void search(const Complex* samples, long count, int64_t first, std::deque<PreambleDetection>& detections);
+  // Adds the preambles between the margin and the lookahead of `count` samples, which start at `first`. It
+  // leaves out the first `skipped` positions, which an earlier search has covered.
+  void search(const Complex* samples, long count, int64_t first, long skipped,
+              std::deque<PreambleDetection>& detections);
 
   int delay_span;         // in samples: detections this close are paths of one preamble
   int margin, lookahead;  // samples that a search needs before and after its positions

@@ -8,14 +8,21 @@ namespace otfs {
 namespace {
 
 // These limits are tuned, and not derived.
-// A gap in the stream can put a true preamble inside the last frame. Data can look like one too, so it must score more.
-constexpr float kOverlapThreshold = 1.7f * kPreambleThreshold;
+// Noise and data can look like a preamble, but almost never score this much. A gap in the stream can put a true
+// preamble inside the last frame, and this tells the two apart.
+constexpr float kStrongScore = 1.7f * kPreambleThreshold;
+constexpr float kStrongScoreOnCarrier = 1.35f * kPreambleThreshold;
 constexpr double kTrackingFrames = 500;  // for which the last carrier offset is remembered: about one to two seconds
 constexpr int kMostPredicted = 4;        // frames in a row that may be accepted without a preamble
+// In a pause without noise, the pilots' test sees only what the front end's corrections leave, and that is coherent. So
+// a predicted frame needs this share of the last frame's power.
+constexpr double kLeastPredictedPower = 0.01;
 // A tone counts as the transmitter's carrier leak below this share of the power, and this close to the carrier.
 constexpr double kMostLeakPower = 0.25, kLeakCyclesPerSlot = 0.2;
 
 double decibels(double power) { return power > 0 ? 10 * std::log10(power) : NAN; }
+
+bool is_weak(const PreambleDetection& detection) { return detection.score < kStrongScore; }
 
 }  // namespace
 
@@ -29,6 +36,8 @@ Synchroniser::Synchroniser(std::shared_ptr<const Layout> layout, Matrix search_f
       // A preamble must have been searched when its frame's last sample arrives, or the last frame would be delayed.
       block_(aligner_.after - search_.lookahead - 2 * search_.delay_span),
       history_(search_.margin + aligner_.before + 2 * int(layout->chirp.size()) * layout->step),
+      // A small frame keeps half of its pilots for the test.
+      unsearched_slots_(std::min(search_.lookahead / (layout->M * layout->step) + 1, layout->N / 2)),
       front_end_(*layout, 2 * history_),
       // Filters before the receiver can move a stream earlier, and so cut off the start of its first preamble.
       searched_(-int64_t(layout->chirp.size()) * layout->step) {}
@@ -40,26 +49,31 @@ int64_t Synchroniser::oldest_needed() const {
   return int64_t(position) - history_;
 }
 
-void Synchroniser::search_next_block() {
-  const int64_t start = searched_ - search_.margin;
-  searched_ += block_;
-  const long length = searched_ + search_.lookahead - start;
-  search_.search(front_end_.for_search(start, length), length, start, detections_);
+// The front end needs a whole block, so a shorter step searches some positions again.
+void Synchroniser::search_until(int64_t position) {
+  const int64_t first = position - block_, start = first - search_.margin;
+  const long length = position + search_.lookahead - start;
+  search_.search(front_end_.for_search(start, length), length, start, searched_ - first, detections_);
+  searched_ = position;
+}
+
+// Runs the next search or tries the next candidate. Returns false if the samples for that have not come.
+bool Synchroniser::advance(const Deliver& deliver) {
+  const PreambleDetection* candidate = next_candidate();
+  const int64_t complete = candidate ? std::llround(candidate->position) + aligner_.after : INT64_MAX;
+  const int64_t searchable = complete - search_.lookahead;
+  int64_t until = searched_ + block_;
+  if (candidate && is_weak(*candidate)) until = std::min(until, searchable);
+  const bool search_first = searched_ < until && until <= searchable;
+  if ((search_first ? until + search_.lookahead : complete) > front_end_.end()) return false;
+  search_first ? search_until(until) : try_candidate(candidate, deliver);
+  return true;
 }
 
 void Synchroniser::push(const Complex* samples, long count, const Deliver& deliver) {
   for (long done = 0; done < count; done += period_) {
     front_end_.append(samples + done, std::min<long>(period_, count - done), oldest_needed());
-    while (true) {
-      const PreambleDetection* candidate = next_candidate();
-      if (candidate && std::llround(candidate->position) + aligner_.after <= front_end_.end()) {
-        try_candidate(candidate, deliver);
-      } else if (searched_ + block_ + search_.lookahead <= front_end_.end()) {
-        search_next_block();
-      } else {
-        break;
-      }
-    }
+    while (advance(deliver)) continue;
   }
 }
 
@@ -76,11 +90,27 @@ const PreambleDetection* Synchroniser::next_candidate() const {
   return searched_ > predicted_->position + 2 * search_.delay_span ? &*predicted_ : nullptr;
 }
 
+// Whether the chirps' peaks are as far apart as in the last frame, to within a symbol.
+bool Synchroniser::is_on_last_carrier(const PreambleDetection& detection) const {
+  return last_ && detection.inverted == last_->inverted &&
+         2 * std::abs(detection.offset - last_->offset) * layout_->chirp.size() < 1;
+}
+
+// Whether a more credible preamble starts inside a weak candidate. False alarms are spread over all positions and
+// carrier offsets. So the score needed is lower on the last frame's carrier, and there it is 0 next to the candidate.
+bool Synchroniser::has_rival(const PreambleDetection& candidate) const {
+  return std::any_of(detections_.begin(), detections_.end(), [&](const PreambleDetection& other) {
+    const bool is_near = other.position < candidate.position + 2 * search_.delay_span;
+    const float least = !is_on_last_carrier(other) ? kStrongScore : is_near ? 0 : kStrongScoreOnCarrier;
+    return other.score >= std::max(least, candidate.score);
+  });
+}
+
 std::optional<AlignedFrame> Synchroniser::align(int64_t first, const PreambleDetection& detection,
                                                 std::optional<double> tracked) {
   const auto attempt = [&](double kept_frequency) {
     const Complex* samples = front_end_.for_frame(first, aligner_.before + aligner_.after, kept_frequency);
-    return aligner_.align(samples, first, detection, tracked);
+    return aligner_.align(samples, first, detection, tracked, is_weak(detection) ? unsearched_slots_ : 0);
   };
   std::optional<AlignedFrame> frame = attempt(NAN);
   if (!frame) return {};
@@ -91,6 +121,14 @@ std::optional<AlignedFrame> Synchroniser::align(int64_t first, const PreambleDet
   return is_leak ? attempt(tones.frequency) : frame;
 }
 
+// The frame's mean power, without the slots in which another frame may have started unseen.
+double Synchroniser::searched_power(const AlignedFrame& frame) const {
+  const size_t count = frame.slots.size() - size_t(unsearched_slots_) * layout_->M;
+  double total = 0;
+  for (size_t i = 0; i < count; ++i) total += std::norm(frame.slots[i]);
+  return frame.power * total / count;
+}
+
 void Synchroniser::try_candidate(const PreambleDetection* candidate, const Deliver& deliver) {
   const PreambleDetection detection = *candidate;
   const bool is_predicted = predicted_ && candidate == &*predicted_;
@@ -98,16 +136,18 @@ void Synchroniser::try_candidate(const PreambleDetection* candidate, const Deliv
   const int delay_span = search_.delay_span;
   const double since = last_ ? detection.position - last_->position : INFINITY;
   const bool overlaps = !is_predicted && since < period_ - delay_span;
-  if (since < delay_span || (overlaps && detection.score < std::min(kOverlapThreshold, last_->score))) return;
+  if (since < delay_span || (overlaps && detection.score < std::min(kStrongScore, last_->score))) return;
+  if (is_weak(detection) && has_rival(detection)) return;
   std::optional<double> tracked;
   if (since < kTrackingFrames * period_ && last_->inverted == detection.inverted) tracked = last_->offset;
   const int64_t first = std::llround(detection.position) - aligner_.before;
   if (first + layout_->pulse_half_span * layout_->step + aligner_.before >= end_) return;
   std::optional<AlignedFrame> frame = align(first, detection, tracked);
-  if (!frame) return;
+  if (!frame || (is_predicted && searched_power(*frame) < kLeastPredictedPower * last_power_)) return;
   front_end_.confirm_frame();
 
   last_ = {frame->position, frame->offset, detection.inverted, detection.score};
+  last_power_ = frame->power;
   predicted_in_a_row_ = is_predicted ? predicted_in_a_row_ + 1 : 0;
   predicted_.reset();
   if (std::abs(since - period_) < delay_span && predicted_in_a_row_ < kMostPredicted)

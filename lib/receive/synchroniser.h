@@ -12,8 +12,17 @@
 // 2. Aligner confirms the frame by its pilots, refines t0 and f, and resamples the frame to one sample a symbol.
 //
 // Where frames come back to back and the preamble of the next has faded, its position is predicted, and the pilots
-// alone decide. The search works on blocks at fixed places in the stream, so the result does not depend on how the
-// input is cut.
+// confirm it.
+//
+// The pilots repeat in every slot, so they also confirm a wrong position that lies some slots before a true frame. That
+// happens to a prediction at the end of a burst, and to a false alarm in a pause. So a weak candidate, which is one
+// that is predicted or has a low score, must pass two more tests:
+//
+// - No more credible preamble starts inside it.
+// - Its pilots pass without its last slots. The search has not reached those when the frame's last sample arrives.
+//
+// Searches and candidates are taken in the order of the last sample that each needs, so the result does not depend on
+// how the input is cut.
 #pragma once
 
 #include <deque>
@@ -62,9 +71,13 @@ class Synchroniser {
 
  private:
   int64_t oldest_needed() const;
-  void search_next_block();
+  bool advance(const Deliver& deliver);
+  void search_until(int64_t position);
   const PreambleDetection* next_candidate() const;
+  bool is_on_last_carrier(const PreambleDetection& detection) const;
+  bool has_rival(const PreambleDetection& candidate) const;
   std::optional<AlignedFrame> align(int64_t first, const PreambleDetection& detection, std::optional<double> tracked);
+  double searched_power(const AlignedFrame& frame) const;
   void try_candidate(const PreambleDetection* candidate, const Deliver& deliver);
   SyncInfo describe(const AlignedFrame& frame, bool inverted);
 
@@ -72,14 +85,16 @@ class Synchroniser {
   PreambleSearch search_;
   Aligner aligner_;
   ClockOffsetMeter clock_;
-  int period_;   // a frame's samples
-  int block_;    // the positions that one search covers
-  int history_;  // the samples that a search or a frame needs before its position
+  int period_;            // a frame's samples
+  int block_;             // the positions that one search covers
+  int history_;           // the samples that a search or a frame needs before its position
+  int unsearched_slots_;  // at a frame's end, when its last sample arrives
   FrontEnd front_end_;
   int64_t searched_;         // all positions before this one
   int64_t end_ = INT64_MAX;  // of the stream, once that is known
   std::deque<PreambleDetection> detections_;
   std::optional<PreambleDetection> last_, predicted_;  // the last frame as aligned, and the one that should follow it
+  double last_power_ = 0;
   int predicted_in_a_row_ = 0;
 };
 

@@ -97,6 +97,22 @@ def test_the_synchroniser(profile, rng):
         )
 
 
+@pytest.mark.parametrize("name", ["default", "mobile-2"])
+def test_the_synchroniser_drops_a_weak_preamble_that_borrows_pilots(name):
+    """A faint copy of the preamble comes whole slots before a frame. A second frame has only a faint one."""
+    profile = otfs.Profile.load(name)
+    layout, step, frame = layout_of(profile), profile.samples_per_symbol, otfs.Transmitter(profile).test_pattern()
+    length = (layout.pulse_half_span + 2 * layout.chirp.size) * step
+    faint = frame[:length] * np.sqrt(0.103 / layout.chirp.size)
+    early, silence = np.pad(faint, (0, 10 * profile.M * step - length)), np.zeros(1000)
+    samples = noisy(np.concatenate([silence, early, frame, silence, faint, frame[length:], silence]), 20)
+    scores = [score for score, *_ in synchroniser.search(layout, samples)]
+    assert [score < synchroniser.STRONG for score in scores] == [True, False, True]
+    starts = [info.start + layout.pulse_half_span * step for _, info in Synchroniser(layout).push(samples)]
+    assert len(starts) == 2
+    assert_allclose(starts, [position for _, position, *_ in synchroniser.synchronise(layout, samples)], atol=1)
+
+
 @PROFILES
 @pytest.mark.parametrize(("snr_db", "speed_kmh"), [(8, 30), (30, 900)])
 def test_the_estimator(profile, snr_db, speed_kmh, rng):

@@ -8,6 +8,7 @@ from otfsmfic.receive.synchroniser import MAX_OFFSET, matched_filters
 from support.reference import short_pilot
 
 THRESHOLD, CHIRP_THRESHOLD, PHASES = 17, 6, 32
+STRONG, STRONG_ON_CARRIER = 1.7 * THRESHOLD, 1.35 * THRESHOLD
 
 
 def downconvert(samples, cycles, filters, step):
@@ -64,7 +65,7 @@ def place_guarded(layout, raw_estimates_at):
     return shift, np.angle(rotation), np.average(np.arange(taps), weights=tap_powers), 0
 
 
-def align(layout, stream, position, coarse_offset, inverted):
+def align(layout, stream, position, coarse_offset, inverted, doubtful_slots):
     """The slots, the position, the offset, the power and the inversion, or None if there is no pilot."""
     profile, taps, lead = layout.profile, layout.taps, layout.taps + 2
     step, M, end = profile.samples_per_symbol, profile.M, 2 * layout.chirp.size + layout.grid.frame_length
@@ -87,11 +88,13 @@ def align(layout, stream, position, coarse_offset, inverted):
     timing = (timing + 1 / 6) % 1 - 1 / 6
     symbols = phases[round(3 * timing)]
 
-    if layout.format.pilot.kind == "guarded":
-        placed = place_guarded(layout, lambda shift: raw_estimates(layout, slots_of(symbols, lead + shift)))
-    else:
-        placed = short_pilot.place(layout, symbols / np.sqrt(power), lead + end - layout.grid.size - layout.pilot_rows)
-    if placed is None:
+    def place(values):
+        if layout.format.pilot.kind == "guarded":
+            return place_guarded(layout, lambda shift: raw_estimates(layout, slots_of(values, lead + shift)))
+        return short_pilot.place(layout, values / np.sqrt(power), lead + end - layout.grid.size - layout.pilot_rows)
+
+    placed, is_trusted = place(symbols), np.arange(symbols.size) < lead + end - (doubtful_slots - 0.25) * M
+    if placed is None or (doubtful_slots and place(symbols * is_trusted) is None):
         return None
     shift, rotation, centroid, evidence = placed
     start = lead + shift
@@ -116,11 +119,33 @@ def align(layout, stream, position, coarse_offset, inverted):
     return slots, first + (layout.pulse_half_span + start + timing + centroid) * step, offset, power, inverted
 
 
+def unsearched_slots(layout):
+    """The slots at a frame's end in which a preamble cannot yet be found."""
+    step, length = layout.profile.samples_per_symbol, layout.chirp.size
+    max_shift = round(2 * MAX_OFFSET * length * step) + 1
+    lookahead = (layout.taps + 4 + 3 * length + layout.pulse_half_span) * step + 2 * max_shift
+    return min(lookahead // (layout.grid.M * step) + 1, layout.grid.N // 2)
+
+
+def has_rival(layout, candidate, detections, last):
+    """Whether a more credible preamble starts inside the candidate. `last` is the last frame's offset and inversion."""
+    step = layout.profile.samples_per_symbol
+    searched = layout.profile.frame_samples - unsearched_slots(layout) * layout.grid.M * step
+    for score, position, offset, inverted in detections:
+        same_carrier = last and inverted == last[1] and 2 * abs(offset - last[0]) * layout.chirp.size < 1
+        least = STRONG_ON_CARRIER if same_carrier else STRONG
+        if 0 < position - candidate[1] < searched and score >= max(least, candidate[0]):
+            return True
+    return False
+
+
 def synchronise(layout, samples):
-    busy_until = 0
-    for score, position, offset, inverted in search(layout, samples):
-        if (position > busy_until or score > 1.7 * THRESHOLD) and (
-            frame := align(layout, samples, position, offset, inverted)
-        ):
-            busy_until = position + layout.profile.frame_samples
+    busy_until, last, detections = 0, None, list(search(layout, samples))
+    for detection in detections:
+        score, position, offset, inverted = detection
+        is_weak = score < STRONG
+        if is_weak and (position <= busy_until or has_rival(layout, detection, detections, last)):
+            continue
+        if frame := align(layout, samples, position, offset, inverted, is_weak * unsearched_slots(layout)):
+            busy_until, last = position + layout.profile.frame_samples, (frame[2], inverted)
             yield frame
