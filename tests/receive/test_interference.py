@@ -43,6 +43,19 @@ def test_what_was_removed_is_reported(rng):
     assert (counters.frames_with_tones, counters.frames_with_impulses, counters.frames_with_iq_image) == (3, 1, 0)
 
 
+@pytest.mark.parametrize("gain", [1e-12, 1, 1e12])
+@pytest.mark.parametrize("snr_db", [0, np.inf])
+def test_each_level_is_finite_or_not_measured(gain, snr_db, rng):
+    """At 0 dB some headers fail, and without noise the fits leave almost nothing."""
+    samples = noisy(pattern()[: 8 * FRAME], snr_db) + air.tone(8 * FRAME, -250e3, 20, rng)
+    frames = received(samples * gain)[0]
+    assert any(frame.tones_removed for frame in frames)
+    for frame in frames:
+        assert np.isfinite([frame.level_dbfs, frame.snr_db]).all()
+        assert np.isfinite(frame.tones_db) == np.isfinite(frame.tone_hz) == (frame.tones_removed > 0)
+        assert not np.isinf([frame.evm_db, frame.iq_image_db, frame.carrier_leak_db]).any()
+
+
 def test_lone_bursts_decode_between_tones_however_the_stream_is_cut(rng):
     packets, samples = one_frame_packets(10)
     samples = np.concatenate([np.pad(frame, (rng.integers(9000), 0)) for frame in faded(samples).reshape(10, -1)])
