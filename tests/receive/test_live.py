@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Shedding. Time is a clock of the test's own, which moves by a set cost for each frame."""
 
+import importlib
 import json
 import time
 
@@ -118,3 +119,58 @@ def test_a_long_silence_buys_no_time_for_later(clock):
 @pytest.mark.parametrize("sample_rate", [1e3, 1.92e6, 4e6, 20e6])
 def test_the_slack_outlasts_the_lag(sample_rate):
     assert pacer.slack_samples(sample_rate) > 1.5 * pacer.FRAME_LAG_SECONDS * sample_rate
+
+
+@pytest.mark.parametrize(
+    ("frame_seconds", "lags"), [(0.002, (0.05, 0.25)), (0.05, (0.05, 0.25)), (0.1, (0.1, 0.25)), (3, (3, 6))]
+)
+def test_the_deadlines_and_the_slack_suit_the_frame(frame_seconds, lags):
+    assert pacer.Pacer(48e3, frame_seconds).take(0) == lags
+    assert pacer.slack_samples(48e3, frame_seconds) > 1.5 * lags[1] * 48e3
+
+
+def test_the_blocks_buffer_suits_long_frames(monkeypatch):
+    pytest.importorskip("gnuradio.gr")
+    module, sizes = importlib.import_module("gnuradio.otfsmfic.modem.receiver"), []
+    buffer = module.InputBuffer
+    monkeypatch.setattr(module, "InputBuffer", lambda *given: sizes.append(given[-1]) or buffer(*given))
+    profile = otfs.Profile(M=256, N=64, samples_per_symbol=16, symbol_rate=3000)
+    module.receiver(profile, threads=1, live=True)
+    assert sizes[0] > 3 * profile.frame_samples
+
+
+def paced(clock, receiver, samples, piece):
+    """Gives each piece to the receiver when it has arrived. Returns how late the last one was done, in seconds."""
+    began, rate = clock.now, receiver.profile.sample_rate
+    for end in range(piece, samples.size + piece, piece):
+        clock.now = max(clock.now, began + end / rate)
+        receiver.receive(samples[end - piece : end])
+    return clock.now - began - samples.size / rate
+
+
+def test_a_long_frame_gets_its_retries_while_the_receiver_keeps_up(clock, monkeypatch):
+    """The work comes all at once, and the next piece must find time for a retry again."""
+    profile, deadlines, take = otfs.Profile(symbol_rate=1000), [], pacer.Pacer.take
+    monkeypatch.setattr(pacer.Pacer, "take", lambda *given: deadlines.append(take(*given)) or deadlines[-1])
+    cost = 0.8 * profile.frame_samples / profile.sample_rate
+    receiver = otfs.Receiver(profile, wrapping_lmmse(lambda: clock.spend(cost)), live=True)
+    paced(clock, receiver, otfs.Transmitter(profile).test_pattern(4), 100)
+    assert receiver.counters.frames_good == 4 and np.min(deadlines) > 0
+
+
+@pytest.mark.parametrize("frames_a_call", [1, 10])
+@pytest.mark.parametrize("load", [0.98, 1.1])
+def test_a_caller_that_keeps_pace_loses_frames_only_above_full_load(load, frames_a_call, clock, monkeypatch):
+    monkeypatch.setattr("otfsmfic.receive.pipeline.Statistics.add", spending(clock, load))
+    monkeypatch.setattr(pacer, "RETRY_LAG_SECONDS", 2 * AIR_TIME)
+    monkeypatch.setattr(pacer, "FRAME_LAG_SECONDS", 3 * AIR_TIME)
+    receiver = otfs.Receiver(threads=1, live=True)
+    late = paced(clock, receiver, otfs.Transmitter().test_pattern(100), frames_a_call * FRAME)
+    assert (receiver.counters.frames_shed > 0) == (load > 1)
+    assert late < (3 + 2 * frames_a_call) * AIR_TIME
+
+
+def test_the_callers_own_work_counts_toward_the_lag(clock, monkeypatch):
+    monkeypatch.setattr(pacer, "FRAME_LAG_SECONDS", 2 * AIR_TIME)
+    counters = run(clock, one_frame_packets(100)[1], 0.98, pause=0.08 * AIR_TIME, live=True)[1]
+    assert counters.frames_shed > 0

@@ -49,7 +49,7 @@ class Pipeline:
         frames = self.threads * (max(_SYMBOLS_PER_THREAD // profile.grid.size, 1) if name in BAND_DETECTORS else 1)
         self.piece, self._backlog = frames * profile.frame_samples, frames if self.threads > 1 else 0
         self._decoders = [FrameDecoder(self._layout, detector, iterations, refinements) for _ in range(self.threads)]
-        self._pacer = Pacer(profile.sample_rate) if live else None
+        self._pacer = Pacer(profile.sample_rate, profile.frame_samples / profile.sample_rate) if live else None
         self.warn: Callable[[str], object] = logging.getLogger("otfsmfic").warning
         self._statistics = Statistics(self._layout)
         self.counters = self._statistics.counters
@@ -75,8 +75,9 @@ class Pipeline:
     def note_caught_up(self) -> None:
         """For a caller that has no samples waiting after a piece. The receiver is then not behind, however busy it was.
 
-        Without this, a load just under 100% would add up to a lag. That load is usual: frames that arrive one at a
-        time run on one thread, and further threads start only when there is a backlog.
+        Without this, the pacer can only estimate the lag from the time between calls. That matters at a load just under
+        100%, which is usual: frames that arrive one at a time run on one thread, and further threads start only when
+        there is a backlog.
         """
         if self._pacer:
             self._pacer.clear_lag()

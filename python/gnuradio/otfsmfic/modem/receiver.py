@@ -133,7 +133,8 @@ class receiver(Hierarchy):
         self.profile = otfs.Profile.load(profile)
         self._pipeline = Pipeline(self.profile, detector, iterations, refinements, threads, live)
         # Radio sources have small buffers, which a pause of a few milliseconds would overflow.
-        buffer_samples = max(_INPUT_BUFFER, slack_samples(self.profile.sample_rate) if live else 0)
+        rate = self.profile.sample_rate
+        buffer_samples = max(_INPUT_BUFFER, slack_samples(rate, self.profile.frame_samples / rate) if live else 0)
         self._sink = self._add_child(receiver_sink(self._pipeline, buffer_samples))
         self.connect(self, self._sink.input_buffer.block, self._sink)
         for name in PORTS:
