@@ -64,7 +64,7 @@ def test_a_megabyte_crosses_zeromq_between_two_processes(tmp_path, rng):
 @pytest.mark.parametrize(("flags", "live"), [([], True), (["--no-live"], False)])
 def test_a_device_is_received_live_unless_told_otherwise(flags, live, cli, monkeypatch):
     pacers, pacer = [], pipeline.Pacer
-    monkeypatch.setattr(pipeline, "Pacer", lambda rate: pacers.append(rate) or pacer(rate))
+    monkeypatch.setattr(pipeline, "Pacer", lambda rate, seconds: pacers.append(rate) or pacer(rate, seconds))
     with socket.create_server(("127.0.0.1", 0)) as silent:
         assert cli("rx", "--device", f"zmq:tcp://127.0.0.1:{silent.getsockname()[1]}", "--timeout", 0, *flags)[0] == 1
     assert pacers == [1.92e6, 2.4e6] * live
