@@ -6,6 +6,7 @@ import math
 import os
 import re
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -94,7 +95,8 @@ def device_from(options: argparse.Namespace, profile: otfs.Profile, sample_rate:
     from gnuradio.otfsmfic.devices.settings import Device
 
     settings = (getattr(options, name) for name in RADIO_SETTINGS)
-    return Device(options.device, sample_rate, band_hz(profile), options.frequency, *settings)
+    device = Device(options.device, sample_rate, band_hz(profile), options.frequency, *settings)
+    return replace(device, frame_seconds=profile.frame_samples / profile.sample_rate)
 
 
 def refuse_overlap(recording: str | None, *files: str | None) -> None:

@@ -2,6 +2,7 @@
 """Opens a recording by its name, for reading or for writing."""
 
 import lzma
+import os
 import sys
 import tarfile
 import tempfile
@@ -120,7 +121,7 @@ def _open(name: str, kind: str, give_up: Callable[[], bool], stack: ExitStack) -
 
 def side_file(name: str | None, given_format: str | None) -> str | None:
     """The side file that ``read_recording`` would read, if there is one."""
-    if name is None or name == "-" or format_of(name, given_format, reading=True) not in portapack.FORMATS:
+    if name is None or not os.path.isfile(name) or format_of(name, given_format, reading=True) not in portapack.FORMATS:
         return None
     return portapack.find_side_file(Path(name))
 

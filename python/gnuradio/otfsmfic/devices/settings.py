@@ -63,6 +63,7 @@ class Device:
     antenna: str | None = None
     bandwidth: float | None = None
     lo_offset: float | None = None
+    frame_seconds: float = 0.0  # long frames need a longer buffer
 
     @property
     def kind(self) -> str:

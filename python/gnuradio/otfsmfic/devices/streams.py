@@ -156,7 +156,7 @@ def play(device: Device, chunks: Iterable[np.ndarray]) -> None:
 
 
 @contextmanager
-def receiving(device: Device, frame_seconds: float) -> Iterator[Recording]:
+def receiving(device: Device) -> Iterator[Recording]:
     """Yields the received samples. An empty chunk means that none arrived for ``POLL_SECONDS``."""
     sink = _QueueSink()
 
@@ -167,7 +167,7 @@ def receiving(device: Device, frame_seconds: float) -> Iterator[Recording]:
             except queue.Empty:
                 yield np.zeros(0, np.complex64)
 
-    slack = slack_samples(device.sample_rate, frame_seconds)
+    slack = slack_samples(device.sample_rate, device.frame_seconds)
     input_buffer = InputBuffer(sink.buffers, gr.sizeof_gr_complex, slack).block
     with _running(open_device(device, transmit=False), input_buffer, sink) as flowgraph:
         yield Recording(device.sample_rate, chunks(), lambda: not sink.chunks.empty())

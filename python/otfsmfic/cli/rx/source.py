@@ -57,8 +57,7 @@ def _open_device(options: argparse.Namespace, profiles: Sequence[otfs.Profile], 
         return min(accepted(profiles, partial(device_for, rate)), key=lambda device: device.band)
 
     def opened(device: Any) -> Source:
-        frame_seconds = max(profile.frame_samples / profile.sample_rate for profile in profiles)
-        recording = stack.enter_context(receiving(device, frame_seconds))
+        recording = stack.enter_context(receiving(device))
         if is_radio:
             return Source(recording, device.sample_rate, device.stream_offset, options.frequency)
         return Source(recording, options.sample_rate, socket_offset)
