@@ -10,7 +10,7 @@ import threading
 import time
 from contextlib import suppress
 
-SECONDS = float(sys.argv[1]) if len(sys.argv) > 1 else 30
+SECONDS = float(sys.argv[1]) if len(sys.argv) > 1 else 20
 # The air, the redundancy, the load as a share of the profile's bit rate, and the bytes in a datagram.
 CASES = [
     (Air("mobile-2"), 0, 0.6, 1316),

@@ -20,8 +20,9 @@ from pathlib import Path
 
 from support.network import free_port
 
-SECONDS = float(sys.argv[1]) if len(sys.argv) > 1 else 30
+SECONDS = float(sys.argv[1]) if len(sys.argv) > 1 else 20
 WIDTH, HEIGHT, RATE, BARS = 640, 360, 25, 16
+COUNTED = range(3 * RATE, round((3 + SECONDS) * RATE))  # the decoder takes two seconds to start
 CASES = [(Air("mobile-2", snr_db=snr, speed_kmh=300), redundancy) for snr in (15, 11, 10) for redundancy in (0, 0.3)]
 RAW = ["-f", "rawvideo", "-pix_fmt", "gray"]
 FFMPEG = ["ffmpeg", "-loglevel", "fatal", "-nostdin"]
@@ -53,9 +54,9 @@ def send(port: int, count: int) -> list[float]:
     return times
 
 
-def transmit(air: Air | None, redundancy: float, results: dict) -> list[tuple[int, int, float]]:
-    """The number, the CRC and the delay of each picture decoded."""
-    port, count, decoded = free_port(socket.SOCK_DGRAM), round(SECONDS * RATE), []
+def transmit(air: Air | None, redundancy: float, results: dict) -> tuple[int, list[tuple[int, int, float]]]:
+    """How many pictures were decoded, give or take a few, and the number, the CRC and the delay of each."""
+    port, count, decoded = free_port(socket.SOCK_DGRAM), COUNTED.stop, []
     output = ["-fps_mode", "passthrough", *RAW, "-threads", "1", "-flush_packets", "1", "-"]
     arguments = [*FFMPEG, *DECODING, "-i", f"udp://127.0.0.1:{port}", *output]
     with subprocess.Popen(arguments, stdout=subprocess.PIPE) as decoder:
@@ -75,21 +76,24 @@ def transmit(air: Air | None, redundancy: float, results: dict) -> list[tuple[in
         finally:
             decoder.kill()
             reader.join()
-    return [(number, crc, when - times[number]) for number, crc, when in decoded if number < count]
+    in_time = sum(
+        times[COUNTED.start] < when < times[COUNTED.stop] for _, _, when in decoded
+    )  # a number may be damaged
+    shown = min(max(in_time, len({number for number, _, _ in decoded} & set(COUNTED))), len(COUNTED))
+    return shown, [(number, crc, when - times[number]) for number, crc, when in decoded if number in COUNTED]
 
 
-def report(label: object, redundancy: object, loss: object, pictures: list, reference: set) -> None:
+def report(label: object, redundancy: object, loss: object, shown: int, pictures: list, reference: set) -> None:
     delays = [1e3 * delay for number, crc, delay in pictures if (number, crc) in reference]
-    shown = len({number for number, _, _ in pictures})
     row(label, redundancy, loss, shown, len(delays), *(np.percentile(delays, [50, 99]).round() if delays else "--"))
 
 
-announce(f"{round(SECONDS * RATE)} pictures of H.264 on mobile-2, through EVA at 300 km/h")
+announce(f"{len(COUNTED)} pictures of H.264 on mobile-2, through EVA at 300 km/h")
 heading("SNR, dB", "redundancy", "frames lost", "decoded", "intact", "median delay, ms", "99th percentile, ms")
 direct = transmit(None, 0, {})
-intact = {(number, crc) for number, crc, _ in direct}
-report("no link", "-", "-", direct, intact)
+intact = {(number, crc) for number, crc, _ in direct[1]}
+report("no link", "-", "-", *direct, intact)
 for case in CASES:
     received = transmit(*case, statistics := {})
     lost, good = (statistics["counters"][key] for key in ("frames_lost", "frames_good"))
-    report(case[0].snr_db, case[1], f"{lost / (lost + good):.1%}", received, intact)
+    report(case[0].snr_db, case[1], f"{lost / (lost + good):.1%}", *received, intact)
