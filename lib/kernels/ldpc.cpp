@@ -119,6 +119,14 @@ bool LdpcDecoder::satisfied(const LdpcCode& code) {
   return true;
 }
 
+bool LdpcDecoder::decided(const LdpcCode& code) {
+  for (int first = 0; first < code.bits; first += code.lift) {
+    const float* ratios = column(first / code.lift);
+    if (std::count(ratios, ratios + std::min(code.lift, code.bits - first), 1.f)) return false;
+  }
+  return true;
+}
+
 void LdpcDecoder::reset(const LdpcCode& code) {
   const int lift = code.lift;
   channel_llr_.assign(code.length + kLanes, 0.f);
@@ -150,7 +158,7 @@ LdpcOutcome LdpcDecoder::decode(const LdpcCode& code, LdpcEffort effort, const f
   while (outcome.iterations < effort.iterations && !outcome.satisfied) {
     expected_failures[2] = expected_failures[1], expected_failures[1] = expected_failures[0], expected_failures[0] = 0;
     for (int row = 0; row < code.rows(); ++row) expected_failures[0] += update(code, row);
-    outcome = {outcome.iterations + 1, satisfied(code)};
+    outcome = {outcome.iterations + 1, satisfied(code) && decided(code)};
     if (!effort.continue_when_stalled && outcome.iterations >= 3 &&
         expected_failures[0] > (1 - kMinProgress) * expected_failures[2])
       break;

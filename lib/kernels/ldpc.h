@@ -45,7 +45,8 @@ struct LdpcOutcome {
 //
 // This is the "boxplus" rule in the documentation of Sionna's LDPCBPDecoder. Here exp(Q) and t = tanh(R/2) are stored,
 // and exp(R) = (1 + t) / (1 - t), so an iteration needs no exponential or logarithm. Decoding ends when the hard
-// decisions satisfy all checks.
+// decisions satisfy all checks, and no information bit has an LLR of 0. Without the second condition, an input with no
+// information would pass as the codeword of all zeros.
 class LdpcDecoder {
  public:
   // Decodes `length` LLRs into `bits` bits. With `resume`, the LLRs replace those of the last call, and the checks'
@@ -60,6 +61,7 @@ class LdpcDecoder {
   int align_row(const LdpcCode& code, int row);
   float update(const LdpcCode& code, int row);
   bool satisfied(const LdpcCode& code);
+  bool decided(const LdpcCode& code);
 
   int stride_ = 0, vectors_ = 0;
   Floats ratios_, messages_, work_, channel_llr_;

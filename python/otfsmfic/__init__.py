@@ -7,6 +7,7 @@ delay of the channel's last tap in samples. In shapes, ``frame_length`` and ``re
 """
 
 from otfsmfic._version import __version__
+from otfsmfic.air.coding.frame_code import Decoding, FrameCode
 from otfsmfic.air.profile import PROFILES, Profile
 from otfsmfic.air.transmitter import Transmitter
 from otfsmfic.channel.embedded_pilot import ChannelEstimate, EmbeddedPilot
@@ -37,10 +38,12 @@ __all__ = [
     "Constellation",
     "Counters",
     "CustomDetector",
+    "Decoding",
     "Detection",
     "Detector",
     "EmbeddedPilot",
     "Experiment",
+    "FrameCode",
     "FrameReport",
     "Grid",
     "MeasuredChannel",

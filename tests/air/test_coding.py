@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import otfsmfic as otfs
+from otfsmfic import _native
 from otfsmfic.air.coding.header import CODE_RATES, Header, OtherVersionError
 from otfsmfic.air.coding.ldpc import LdpcCode
 from otfsmfic.air.coding.symbol_code import SymbolCode
@@ -32,7 +33,7 @@ def test_the_encoder_matches_an_independent_one(graph, lift, rate, rng):
     block = np.r_[bits.astype(int), np.full(9, -1)][:, None]
     assert code.lift == lift
     assert_array_equal(
-        probes.encode_ldpc(code, bits),
+        _native.kernels.encode_ldpc(code, bits),
         py3gpp.nrRateMatchLDPC(py3gpp.nrLDPCEncode(block, graph), code.length, 0, "BPSK", 1),
     )
 
@@ -40,21 +41,21 @@ def test_the_encoder_matches_an_independent_one(graph, lift, rate, rng):
 def test_the_decoder_works_near_capacity(rng):
     code, variance = LdpcCode(2624, 5248, 2), 10**-0.16  # Eb/N0 of 1.6 dB; capacity is at 0.2
     for bits in rng.integers(0, 2, (30, code.bits), np.uint8):
-        seen = 1 - 2.0 * probes.encode_ldpc(code, bits) + rng.normal(0, variance**0.5, code.length)
-        assert_array_equal(probes.decode_ldpc(code, 2 * seen / variance, 30, True)[0], bits)
+        seen = 1 - 2.0 * _native.kernels.encode_ldpc(code, bits) + rng.normal(0, variance**0.5, code.length)
+        assert_array_equal(_native.kernels.decode_ldpc(code, 2 * seen / variance, 30, True)[0], bits)
 
 
 def test_a_few_sure_but_wrong_bits_are_corrected(rng):
     code, bits = LdpcCode(2624, 5248, 2), rng.integers(0, 2, 2624)
-    llr = 1000 - 2000.0 * probes.encode_ldpc(code, bits)
+    llr = 1000 - 2000.0 * _native.kernels.encode_ldpc(code, bits)
     llr[rng.choice(llr.size, 60)] *= -1
-    decoded, _, _, satisfied = probes.decode_ldpc(code, llr, 30, True)
+    decoded, _, _, satisfied = _native.kernels.decode_ldpc(code, llr, 30, True)
     assert satisfied and (decoded == bits).all()
 
 
 def test_only_an_impatient_decoder_gives_up_on_noise(rng):
     code, llr = LdpcCode(2624, 5248, 2), rng.normal(size=5248)
-    assert [probes.decode_ldpc(code, llr, 30, patient)[2] for patient in (False, True)] == [3, 30]
+    assert [_native.kernels.decode_ldpc(code, llr, 30, patient)[2] for patient in (False, True)] == [3, 30]
 
 
 @pytest.mark.parametrize("rate", CODE_RATES.values())

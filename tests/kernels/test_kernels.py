@@ -139,7 +139,7 @@ def test_labels_and_their_bits(width, rng):
 def test_soft_symbols(points, rng):
     alphabet = otfs.Constellation(points)
     llr = 5 * rng.normal(size=37 * alphabet.bits_per_symbol)
-    soft = probes.soft_symbols(llr, *alphabet.native)
+    soft = _native.kernels.soft_symbols(llr, *alphabet.native)
     assert_allclose(soft, reference.soft_symbols(alphabet, llr), atol=1e-4)
 
 

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import otfsmfic as otfs
+from otfsmfic import _native
 from otfsmfic.air.coding.header import CODE_RATES, MODULATIONS, Header
 from otfsmfic.air.coding.ldpc import LdpcCode
 from otfsmfic.air.coding.symbol_code import SymbolCode
@@ -48,8 +49,8 @@ def synchronised(profile, count, snr_db, speed_kmh=300):
 @pytest.mark.parametrize(("bits", "length", "graph"), [(64, 256, 2), (64, 700, 2), (200, 333, 2), (500, 700, 1)])
 def test_ldpc(bits, length, graph, rng):
     code, data, llr = LdpcCode(bits, length, graph), rng.integers(0, 2, bits), 2 * rng.normal(size=length)
-    assert_array_equal(probes.encode_ldpc(code, data), air.Ldpc(code).encode(data))
-    _, extrinsic, iterations, satisfied = probes.decode_ldpc(code, llr, 3, True)
+    assert_array_equal(_native.kernels.encode_ldpc(code, data), air.Ldpc(code).encode(data))
+    _, extrinsic, iterations, satisfied = _native.kernels.decode_ldpc(code, llr, 3, True)
     assert (iterations, satisfied) == (3, False)
     assert_allclose(extrinsic, air.Ldpc(code).decode(llr, 3)[1], atol=2e-3, rtol=0.01)  # tanh is imprecise near 1
 

@@ -1,29 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The encoders and decoders on their own, and the soft symbols of decoder feedback.
+// The modem's encoder and decoder on their own.
 #include "bindings/codes.h"
-
-#include "bindings/alphabet.h"
 
 namespace otfs {
 namespace {
-
-Array<uint8_t> encode_ldpc(const py::object& from, Array<uint8_t> bits) {
-  const LdpcCode code = to_ldpc_code(from);
-  require(bits.size() == code.bits, "the bits must fill the block");
-  Array<uint8_t> coded(code.length);
-  code.encode(bits.data(), coded.mutable_data());
-  return coded;
-}
-
-py::tuple decode_ldpc(const py::object& from, const py::object& values, int iterations, bool continue_when_stalled) {
-  const LdpcCode code = to_ldpc_code(from);
-  std::vector<float> llr = to_vector<float>(values, code.length, "each coded bit needs an LLR");
-  std::vector<uint8_t> bits(code.bits);
-  LdpcDecoder decoder;
-  const LdpcOutcome outcome = decoder.decode(code, {iterations, continue_when_stalled}, llr.data(), bits.data());
-  decoder.read_extrinsic(code, llr.data());
-  return py::make_tuple(to_array(bits), to_array(llr), outcome.iterations, outcome.satisfied);
-}
 
 Array<uint8_t> encode_symbols(const py::object& from, const std::string& data, int sequence) {
   const SymbolCode code = to_symbol_code(from);
@@ -41,22 +21,9 @@ py::bytes decode_symbols(const py::object& from, Array<float> llr, int sequence,
   return to_bytes(data);
 }
 
-py::tuple bound_soft_symbols(Array<float> llr, Array<Complex> points, int levels) {
-  const Alphabet alphabet = checked_alphabet(points, levels);
-  require(alphabet.size == 1 << alphabet.bits() && llr.size() % alphabet.bits() == 0,
-          "each label needs a point, and each bit an LLR");
-  Array<Complex> mean(llr.size() / alphabet.bits());
-  Array<float> variance(mean.size());
-  soft_symbols(alphabet, llr.data(), mean.size(), mean.mutable_data(), variance.mutable_data());
-  return py::make_tuple(mean, variance);
-}
-
 const Binding codes_binding([](py::module_& module) {
-  module.def("encode_ldpc", &encode_ldpc);
-  module.def("decode_ldpc", &decode_ldpc);
   module.def("encode_symbols", &encode_symbols);
   module.def("decode_symbols", &decode_symbols);
-  module.def("soft_symbols", &bound_soft_symbols);
   module.def("mean_information", [](Array<float> llr) { return mean_information(llr.data(), llr.size()); });
 });
 

@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Error control: the LDPC code, the header, and the map between bytes and symbols."""
+"""Error control: the LDPC code, the header, the map between bytes and symbols, and decoder feedback."""

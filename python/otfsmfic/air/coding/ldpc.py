@@ -18,8 +18,10 @@ def _base_graph(number: int) -> np.ndarray:
     return table[table[:, 0] == number, 1:]
 
 
-def base_graph_for(bits: int, rate: float) -> int:
-    """The rule of section 7.2.2."""
+def base_graph_for(bits: int, rate: float, for_feedback: bool = False) -> int:
+    """The rule of section 7.2.2. A code for decoder feedback takes graph 2 at all rates that it has unpunctured."""
+    if for_feedback and rate < 0.7:
+        return 2
     return 2 if bits <= 292 or (bits <= 3824 and rate <= 0.67) or rate <= 0.25 else 1
 
 
@@ -41,5 +43,6 @@ class LdpcCode:
         # A check whose own parity bit is never sent gives no information, so it is left out.
         graph, parity_sent = _base_graph(base_graph), length - max(bits - punctured * self.lift, 0)
         graph = graph[graph[:, 0] < max(_CORE_ROWS, -(-parity_sent // self.lift))]
+        self.sends_core = parity_sent >= _CORE_ROWS * self.lift  # the parity bits that every check depends on
         self.row_start = np.searchsorted(graph[:, 0], np.arange(graph[-1, 0] + 2))
         self.column, self.shift = graph[:, 1], graph[:, 2 + lift_set] % self.lift

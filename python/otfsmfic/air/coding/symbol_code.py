@@ -21,7 +21,7 @@ class SymbolCode:
         if rate == 1:
             return
         total = int(self.length * rate)
-        graph = 2 if for_feedback and rate < 0.7 else base_graph_for(total, float(rate))
+        graph = base_graph_for(total, float(rate), for_feedback)
         self.blocks = -(-total // MAX_BITS[graph])
         block_length = symbols // self.blocks * width
         block_bytes = int(block_length * rate) // 8
