@@ -2,6 +2,7 @@
 """One interface to every detector."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,11 +53,15 @@ class Detection:
     trace: tuple["Detection", ...] = ()
 
 
-def detector_name(name: Any) -> str:
-    """The standard spelling of a built-in detector, or the reference to a user's class."""
+def name_or_reference(name: Any, built_in: Iterable[str], what: str) -> str:
+    """The standard spelling of a built-in name, or the reference to a user's class."""
     if callable(name):
         return f"{name.__module__}:{getattr(name, '__qualname__', type(name).__name__)}"
-    return name if isinstance(name, str) and ":" in name else choose(name, ENGINES, "detector")
+    return name if isinstance(name, str) and ":" in name else choose(name, built_in, what)
+
+
+def detector_name(name: Any) -> str:
+    return name_or_reference(name, ENGINES, "detector")
 
 
 class Detector:

@@ -58,14 +58,14 @@ def _import_file(path: Path) -> ModuleType:
     return sys.modules[name]
 
 
-def load_class(reference: str) -> Any:
+def load_class(reference: str, what: str = "detector") -> Any:
     source, _, name = reference.rpartition(":")
     try:
         is_file = source.endswith(".py")
         module = _import_file(Path(source).expanduser()) if is_file else importlib.import_module(source)
         return getattr(module, name)
     except (ImportError, OSError, AttributeError, SyntaxError, ValueError) as error:
-        raise ValueError(f"cannot load the detector {reference!r}: {error}") from error
+        raise ValueError(f"cannot load the {what} {reference!r}: {error}") from error
 
 
 class PluginEngine:
