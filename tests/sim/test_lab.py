@@ -14,8 +14,8 @@ from scipy.special import erfc
 import otfsmfic as otfs
 from otfsmfic.sim import lab
 from otfsmfic.sim.bound import row_gains, tap_energies
+from otfsmfic.sim.columns import COLUMNS
 from otfsmfic.sim.counts import Counts
-from otfsmfic.sim.results import COLUMNS
 from support.air import command
 from support.frames import grid_matrix, random_taps
 from support.lab import counts
@@ -122,7 +122,9 @@ def test_the_command_writes_every_format(cli):
     arguments = ["ber", "--detector", "ep-mfic", "--snr", "16", "--frames", "300", "--seed", "4", "--workers", "2"]
     status, table, _ = cli(*arguments, *(part for name in names for part in ("-o", name)))
     (row,) = csv.DictReader(Path("out.csv").read_text().splitlines())
-    assert status == 0 and "Eb/N0" in table and tuple(row) == COLUMNS and 0.007 < float(row["ber"]) < 0.016
+    assert (
+        status == 0 and "Eb/N0" in table and tuple(row) == (*COLUMNS, "waveform") and 0.007 < float(row["ber"]) < 0.016
+    )
     document = json.loads(Path("out.json").read_text())
     assert (document["version"], document["software"], document["settings"]["seed"]) == (1, otfs.__version__, 4)
     assert [Path(name).read_bytes()[:4] for name in names[2:]] == [b"\x89PNG", b"%PDF", b"<?xm"]
@@ -234,4 +236,4 @@ def test_the_fast_figures_are_at_full_size_and_in_their_own_folder(cli):
 
 def test_results_of_version_1_still_open():
     results = otfs.Results.load(Path(__file__).with_name("results_1.json"))
-    assert otfs.Experiment(**results.settings).seed == 4 and tuple(results.rows[0]) == COLUMNS
+    assert otfs.Experiment(**results.settings).seed == 4 and tuple(results.rows[0]) == (*COLUMNS, "waveform")

@@ -5,6 +5,7 @@ import itertools
 import json
 import math
 import os
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,20 +14,17 @@ from otfsmfic._files import replace_file
 from otfsmfic._toml import decode_text
 from otfsmfic._version import __version__
 from otfsmfic.air.coding.header import CODE_RATES
+from otfsmfic.sim.columns import COLUMNS, NMSE, checked_row, implied_waveform, with_waveform
 from otfsmfic.sim.counts import Batch, Counts
 from otfsmfic.sim.experiment import settings_of
 from otfsmfic.sim.link import Link
+from otfsmfic.sim.printed import printed_table
 from otfsmfic.sim.tables import read_table, write_table
 
 RESULTS_FORMAT = "gr-otfsmfic-ber"
 RESULTS_VERSION = 1
 _MAX_BYTES = 1 << 26
 PLOTS = (".png", ".pdf", ".svg")
-COLUMNS = (
-    *("detector", "snr_db", "ebn0_db", "speed_kmh", "iterations", "frames", "bits", "errors"),
-    *("ber", "ber_low", "ber_high", "bound_ber", "frame_errors", "fer", "mean_iterations", "bits_per_second"),
-)
-NMSE = "channel_nmse_db"  # a further column, where there is a pilot
 
 
 def check_destination(path: Path, overwrite: bool) -> None:
@@ -61,13 +59,16 @@ class Results:
 
     Each row is a dictionary with these keys, which are also the columns of a CSV file:
 
-    - ``detector``, ``snr_db`` (Es/N0), ``speed_kmh`` and ``iterations`` (the limit) identify the point.
+    - ``waveform``, ``detector``, ``snr_db`` (Es/N0), ``speed_kmh`` and ``iterations`` (the limit) identify the point.
     - ``ebn0_db`` is the SNR per information bit.
     - ``frames``, ``bits``, ``errors`` and ``frame_errors`` are counts, and ``ber`` and ``fer`` are the error rates.
     - ``ber_low`` and ``ber_high`` are the 95% confidence interval of the BER.
     - ``bound_ber`` is the matched-filter bound, or None.
     - ``mean_iterations`` is per frame, and ``bits_per_second`` is one worker's detection rate, or None.
     - ``channel_nmse_db`` is the normalised error of the channel estimate. It is present only with a pilot.
+    - ``mean_feedback_rounds`` is the decoder feedback per frame. It is present only with a code.
+
+    The rows of an outside curve have a ``label``, and only those numbers that its CSV file gives.
 
     Attributes:
         settings: The experiment's settings, as JSON values.
@@ -81,22 +82,27 @@ class Results:
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Results":
-        """Reads a JSON or CSV file that ``save`` wrote. From CSV, ``settings`` and ``software`` are empty."""
+        """Reads a file that ``save`` wrote, or outside curves from a CSV file with a label, an SNR and a BER.
+
+        From CSV, ``settings`` and ``software`` are empty.
+        """
         with open(path, "rb") as file:
-            raw = file.read(_MAX_BYTES)
+            raw = file.read(_MAX_BYTES + 1)
         kind = "CSV" if Path(path).suffix.lower() in (".csv", ".tsv", ".txt") else "JSON"
         try:
+            if len(raw) > _MAX_BYTES:
+                raise ValueError(f"it is larger than {_MAX_BYTES >> 20} MiB")
             if kind == "CSV":
-                return Results({}, [_checked_row(row) for row in read_table(decode_text(raw), COLUMNS)], "")
+                return Results({}, read_table(_spreadsheet_text(raw, path), Path(path).stem), "")
             document = json.loads(decode_text(raw))
             if document["format"] != RESULTS_FORMAT:
                 raise KeyError("format")
             if document["version"] != RESULTS_VERSION:
                 raise ValueError(f"it has version {document['version']!r}, and this release reads {RESULTS_VERSION}")
             return Results(
-                dict(document["settings"]), list(map(_checked_row, document["rows"])), str(document["software"])
+                dict(document["settings"]), list(map(checked_row, document["rows"])), str(document["software"])
             )
-        except (KeyError, TypeError, ValueError, RecursionError) as error:
+        except (KeyError, AttributeError, TypeError, ValueError, RecursionError) as error:
             cause = f"{error} is missing or wrong" if isinstance(error, KeyError) else error
             raise ValueError(f"{os.fspath(path)} cannot be read as {kind} results: {cause}") from None
 
@@ -116,7 +122,7 @@ class Results:
 
             replace_file(path, render({"": self.rows}, kind))
         elif kind == ".csv":
-            replace_file(path, write_table(self.rows, (*COLUMNS, *[NMSE] * self._has_estimates)).encode())
+            replace_file(path, write_table(list(map(with_waveform, self.rows))).encode())
         else:
             replace_file(path, self._json().encode())
 
@@ -125,15 +131,8 @@ class Results:
         lines = ",\n".join(json.dumps(row) for row in self.rows)
         return f'{json.dumps(head | {"settings": self.settings})[:-1]}, "rows": [\n{lines}\n]}}\n'
 
-    @property
-    def _has_estimates(self) -> bool:
-        return any(NMSE in row for row in self.rows)
-
     def __str__(self) -> str:
-        head = ("detector", "km/h", "max it", "Es/N0", "Eb/N0", "frames", "errors", "BER", "95% interval")
-        table = [(*head, "bound", "FER", "mean it", "Mbit/s", "NMSE dB"), *map(_cells, self.rows)]
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)][: None if self._has_estimates else -1]
-        return "\n".join("  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]) for line in table)
+        return printed_table(self.rows)
 
 
 def results_of(link: Link, totals: Batch) -> Results:
@@ -146,35 +145,20 @@ def results_of(link: Link, totals: Batch) -> Results:
         for level, snr in enumerate(experiment.snr):
             counts = totals[place, level, index][step]
             point = dict(zip(COLUMNS, (name, snr, snr - bit_db, speed, limit), strict=False))
-            rows.append(point | _measures(counts, bits, burst))
+            rows.append(point | {"waveform": implied_waveform(name)} | _measures(counts, bits, burst))
             if link.pilot:
                 rows[-1][NMSE] = 10 * math.log10(counts.nmse / counts.frames) if counts.nmse > 0 else None
             burst = counts.errors / counts.frame_errors if counts.errors else burst
     return Results(settings_of(experiment), rows)
 
 
-def _checked_row(row: dict[str, Any]) -> dict[str, Any]:
-    checked = {column: row[column] for column in (*COLUMNS, *[NMSE] * (NMSE in row))}
-    for column, value in checked.items():
-        is_number = isinstance(value, int | float) and abs(value) < 1e100
-        is_empty = value is None and column in ("bound_ber", "bits_per_second", NMSE)
-        if not (isinstance(value, str) if column == "detector" else is_number or is_empty):
-            raise KeyError(column)
-    return checked
-
-
-def _cells(row: dict[str, Any]) -> tuple[str, ...]:
-    bound, speed = row["bound_ber"], row["bits_per_second"]
-    return (
-        row["detector"],
-        *(f"{row[key]:g}" for key in ("speed_kmh", "iterations", "snr_db")),
-        f"{row['ebn0_db']:.2f}",
-        *(str(row[key]) for key in ("frames", "errors")),
-        f"{row['ber']:.2e}" if row["errors"] else f"<{row['ber_high']:.1e}",
-        f"{row['ber_low']:.1e} to {row['ber_high']:.1e}" if row["errors"] else "-",
-        "-" if bound is None else f"{bound:.1e}",
-        f"{row['fer']:.3g}",
-        f"{row['mean_iterations']:.1f}",
-        "-" if speed is None else f"{speed / 1e6:.3g}",
-        "-" if row.get(NMSE) is None else f"{row[NMSE]:.1f}",
-    )
+def _spreadsheet_text(raw: bytes, path: str | os.PathLike[str]) -> str:
+    """Excel saves plain CSV in the system's code page. Its digits are ASCII, so a wrong one can spoil only names."""
+    try:
+        return decode_text(raw)
+    except ValueError:
+        if b"\0" in raw:
+            raise
+    message = f"{os.fspath(path)} is not UTF-8, and is read as Windows-1252. If a name looks wrong, save it as UTF-8"
+    warnings.warn(message, RuntimeWarning, stacklevel=3)
+    return decode_text(raw.decode("cp1252", "replace").encode())

@@ -1,59 +1,125 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Writes results as plain CSV, and reads them even after a spreadsheet has saved the file in its own dialect."""
+"""Writes results as plain CSV. Reads them, and outside curves, in the dialect of any spreadsheet."""
 
 import csv
 import io
-import math
-import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-_FORMULA_STARTS = tuple("=+-@\t\r")
-_COUNTS = ("iterations", "frames", "bits", "errors", "frame_errors")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+from otfsmfic.sim.columns import COLUMNS, LABEL, RATES, SNRS, TEXTS, Row, checked_row, column_named, columns_of
+from otfsmfic.sim.separators import decimal_separator, number_in
+
+_FORMULA_STARTS = tuple("=+-@\t\r")  # a spreadsheet would evaluate text that starts with one
+_DELIMITERS = ",;\t|"
+_MAX_TITLE_LINES = 1000
 
 
-def write_table(rows: list[dict[str, Any]], columns: Sequence[str]) -> str:
+def write_table(rows: list[Row]) -> str:
     text = io.StringIO()
-    writer = csv.DictWriter(text, columns, lineterminator="\n")
+    writer = csv.DictWriter(text, columns_of(rows), lineterminator="\n", extrasaction="ignore")
     writer.writeheader()
     for row in rows:
-        name = row["detector"]  # a spreadsheet would evaluate a name that starts like a formula
-        writer.writerow(row | {"detector": f"'{name}" if name.startswith(_FORMULA_STARTS) else name})
+        writer.writerow(row | {key: f"'{row[key]}" for key in TEXTS if row.get(key, "").startswith(_FORMULA_STARTS)})
     return text.getvalue()
 
 
-def _value(cell: str, column: str, delimiter: str) -> Any:
-    if column == "detector":
-        return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
-    if not cell:
-        return None
-    text = cell.replace("\u2212", "-")
-    if delimiter != "," and not re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):  # that comma could separate thousands
-        text = text.replace(",", ".")
-    if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
-        raise ValueError(f"{column} is {cell!r}, and not a plain number with a point as its decimal separator")
-    return int(float(text)) if column in _COUNTS else float(text)
+def read_table(text: str, name: str) -> list[Row]:
+    """The rows under the first line that names an SNR and an error rate.
 
-
-def read_table(text: str, columns: Sequence[str]) -> list[dict[str, Any]]:
-    """The rows under the first line that names ``columns[0]`` and ``columns[1]``. It must name all ``columns``."""
-    lines = text.split("\n")
-    first = next((n for n, line in enumerate(lines) if all(name in line.lower() for name in columns[:2])), None)
-    if first is None:
-        raise ValueError(f"no line names the columns {columns[0]} and {columns[1]}")
-    delimiter = max(",;\t|", key=lines[first].count)
-    reader, rows = csv.reader(io.StringIO("\n".join(lines[first:])), delimiter=delimiter, skipinitialspace=True), []
-    try:
-        head = [name.strip().lower() for name in next(reader)]
-        if missing := [name for name in columns if name not in head]:
-            raise ValueError(f"it has no column {missing[0]}")
-        for cells in ([cell.strip() for cell in cells] for cells in reader):
-            if any(cells):
-                given = zip(head, cells + [""] * len(head), strict=False)
-                rows.append(
-                    {key: _value(cell, key, delimiter) for key, cell in given if key in columns or key.endswith("_db")}
-                )
-    except (ValueError, csv.Error) as error:
-        raise ValueError(f"line {first + reader.line_num}: {error}") from None
+    A table without all of ``COLUMNS`` holds outside curves. ``name`` is their label, if no column gives one.
+    """
+    (first, headings), *lines = _lines(text)
+    with _on_line(first):
+        places = _places(headings)
+    is_outside = LABEL in places.values() or not set(places.values()) >= set(COLUMNS)
+    lines = [(number, cells) for number, cells in lines if cells != headings]  # files that were joined repeat them
+    numeric = [place for place, column in places.items() if column not in TEXTS]
+    decimal = decimal_separator(cells[place] for _, cells in lines for place in numeric if place < len(cells))
+    rows, points = [], set[tuple]()
+    for number, cells in lines:
+        with _on_line(number):
+            if any(cells[len(headings) :]):
+                raise ValueError("it has more cells than there are headings. Put quotes around a cell with a comma")
+            cells += [""] * len(headings)
+            given = [(column, _value(cells[place], column, decimal)) for place, column in places.items()]
+            rows.append(checked_row(_outside_row(given, name) if is_outside else dict(given)))
+            if is_outside:
+                _add_point(points, rows[-1])
     return rows
+
+
+@contextmanager
+def _on_line(number: int) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"line {number}: {error}") from None
+
+
+def _lines(text: str) -> list[tuple[int, list[str]]]:
+    """The number and the cells of each line from the headings on, without empty lines and comments."""
+    lines = text.replace("\u00a0", " ").split("\n")
+    try:
+        first, delimiter = _find_headings(lines[:_MAX_TITLE_LINES])
+        reader = csv.reader(io.StringIO("\n".join(lines[first:])), delimiter=delimiter, skipinitialspace=True)
+        head, *rest = [(first + reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise ValueError(str(error)) from None
+    return [head, *((number, cells) for number, cells in rest if any(cells) and not _is_comment(cells))]
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and not any(cells[1:])  # a label can start with that sign too
+
+
+def _find_headings(lines: list[str]) -> tuple[int, str]:
+    for number, line in enumerate(lines):
+        for delimiter in _DELIMITERS:
+            found = set(map(column_named, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))))
+            if found & set(SNRS) and found & set(RATES):
+                return number, delimiter
+    raise ValueError(
+        "no line names both an SNR column (snr_db or ebn0_db) and an error rate (ber or fer). "
+        "Start with a line such as label,snr_db,ber, and give each point a line of its own"
+    )
+
+
+def _places(headings: list[str]) -> dict[int, str]:
+    """The column at each place of a line. Unknown headings are left out."""
+    places = {place: column for place, heading in enumerate(headings) if (column := column_named(heading))}
+    if set(exact := [heading.lower() for heading in headings]) >= set(COLUMNS):  # ours, so other names are notes
+        places = {place: column for place, column in places.items() if column == exact[place] != LABEL}
+    seen: dict[str, str] = {}
+    for place, column in places.items():
+        if column in seen and column != LABEL:
+            raise ValueError(f"the headings {seen[column]!r} and {headings[place]!r} both mean {column}. Keep one")
+        seen[column] = headings[place]
+    if len(absent := {"ber_low", "ber_high"} - seen.keys()) == 1:
+        raise ValueError(f"it has one end of the interval, and no column {absent.pop()}")
+    return places
+
+
+def _value(cell: str, column: str, decimal: str | None) -> str | float | None:
+    if column in TEXTS:
+        return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
+    is_missing = not cell or (column in RATES and cell.lower() == "nan")  # as MATLAB and NumPy write it
+    return None if is_missing else number_in(cell, column, decimal)
+
+
+def _outside_row(given: list[tuple[str, str | float | None]], name: str) -> Row:
+    """All text columns together make the label. An empty cell other than the SNR was not measured."""
+    texts = [str(value) for column, value in given if column in TEXTS]
+    if texts and not any(texts):
+        raise ValueError("its label is empty. Repeat the label on each line of a curve")
+    numbers = {
+        column: value for column, value in given if column not in TEXTS and (value is not None or column in SNRS)
+    }
+    return {LABEL: ", ".join(filter(None, texts)) or name} | numbers
+
+
+def _add_point(points: set[tuple], row: Row) -> None:
+    """A repeated point shows that the curves differ in a column that was not read."""
+    point = tuple(row.get(key) for key in (LABEL, *SNRS, "speed_kmh", "iterations"))
+    if point in points:
+        raise ValueError(f"{row[LABEL]!r} already has a point at this SNR. Name each curve in a column 'label'")
+    points.add(point)
