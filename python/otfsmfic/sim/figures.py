@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from otfsmfic._files import replace_file
+from otfsmfic.sim.columns import Row
+from otfsmfic.sim.curves import PlotOptions
 from otfsmfic.sim.experiment import Experiment, differences, settings_of
 from otfsmfic.sim.lab import ber
-from otfsmfic.sim.plot import Row, render
+from otfsmfic.sim.plot import render
 from otfsmfic.sim.results import Results
 
 _DETECTORS = "gmp,amp,uamp,uamp-mfic,t-uamp-mfic,iw-uamp-mfic,ep-mfic"
@@ -46,13 +48,16 @@ def draw_figures(
     folder.mkdir(parents=True, exist_ok=True)
     sweep, speeds = (_load_or_measure(folder / f"{name}.json", plan, overwrite, run) for name, plan in plans.items())
     plots = {
-        "3a-iterations": ([row for row in sweep if row["snr_db"] in (16, 20)], "iterations"),
-        "3b-snr": ([row for row in sweep if row["iterations"] == 20], "snr_db"),
-        "3c-speed": (speeds, "speed_kmh"),
+        "3a-iterations": (
+            [row for row in sweep if row["snr_db"] in (16, 20)],
+            PlotOptions("iterations", intervals=False),
+        ),
+        "3b-snr": ([row for row in sweep if row["iterations"] == 20], PlotOptions("snr_db")),
+        "3c-speed": (speeds, PlotOptions("speed_kmh")),
     }
     written = []
-    for name, (rows, x) in plots.items():
+    for name, (rows, options) in plots.items():
         for kind in (".png", ".pdf"):
             written.append(folder / f"{name}{kind}")
-            replace_file(written[-1], render({"": rows}, kind, x))
+            replace_file(written[-1], render({"": rows}, kind, options))
     return written

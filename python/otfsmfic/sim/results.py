@@ -6,9 +6,10 @@ import json
 import math
 import os
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from otfsmfic._files import replace_file
 from otfsmfic._toml import decode_text
@@ -16,10 +17,14 @@ from otfsmfic._version import __version__
 from otfsmfic.air.coding.header import CODE_RATES
 from otfsmfic.sim.columns import COLUMNS, NMSE, checked_row, implied_waveform, with_waveform
 from otfsmfic.sim.counts import Batch, Counts
+from otfsmfic.sim.curves import PlotOptions
 from otfsmfic.sim.experiment import settings_of
 from otfsmfic.sim.link import Link
 from otfsmfic.sim.printed import printed_table
 from otfsmfic.sim.tables import read_table, write_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 RESULTS_FORMAT = "gr-otfsmfic-ber"
 RESULTS_VERSION = 1
@@ -125,6 +130,35 @@ class Results:
             replace_file(path, write_table(list(map(with_waveform, self.rows))).encode())
         else:
             replace_file(path, self._json().encode())
+
+    def plot(
+        self,
+        axes: "Axes | None" = None,
+        *,
+        x: str | None = None,
+        y: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        bound: bool = True,
+        intervals: bool = True,
+    ) -> "Axes":
+        """Draws the curves with Matplotlib, and returns the axes. Points with no errors go in a strip below them.
+
+        Args:
+            axes: The axes to draw into. They keep their curves, and their ``x`` and ``y``. The default is a new
+                pyplot figure.
+            x: ``"snr_db"`` (Es/N0), ``"ebn0_db"``, ``"speed_kmh"`` or ``"iterations"``. The default is the setting
+                with the most values.
+            y: ``"ber"`` or ``"fer"``. The default is the BER, if the curves have one.
+            labels: New texts for the legend, such as ``{"OTFS, EP-MFIC": "Proposed"}``. A key is an entry's usual
+                text, or a detector's name. The new text is shown as it is, and an empty one removes the entry.
+            bound: Whether to draw the matched-filter bound of the BER.
+            intervals: Whether to draw the 95% confidence intervals.
+        """
+        from otfsmfic.sim.plot import draw  # Matplotlib is slow to import
+
+        if not isinstance(labels, Mapping | None):
+            raise ValueError(f"labels must be a dictionary from an entry's usual text to its new one, not {labels!r}")
+        return draw(axes, {"": self.rows}, PlotOptions(x, y, labels or {}, bound, intervals))
 
     def _json(self) -> str:
         head = {"format": RESULTS_FORMAT, "version": RESULTS_VERSION, "software": self.software}
