@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 _TERMINAL_SECONDS, _LOG_SECONDS = 0.2, 10.0
+_WRAP_OFF, _WRAP_ON = "\033[?7l", "\033[?7h"  # a line that wraps could not be rewritten
 _Line = TypeVar("_Line", bound="StatusLine")
 
 
@@ -22,7 +23,8 @@ class StatusLine:
             _TERMINAL_SECONDS if self._terminal else _LOG_SECONDS
         ):
             self._shown_at, self._dirty = time.monotonic(), self._terminal
-            print(f"\r{text()}\033[K" if self._terminal else f"{text()}\n", end="", file=sys.stderr, flush=True)
+            line = f"\r{_WRAP_OFF}{text()}\033[K{_WRAP_ON}" if self._terminal else f"{text()}\n"
+            print(line, end="", file=sys.stderr, flush=True)
 
     def __enter__(self: _Line) -> _Line:
         return self
