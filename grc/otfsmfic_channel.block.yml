@@ -24,9 +24,10 @@ parameters:
   label: Model
   dtype: enum
   default: letter
-  options: [letter, epa, eva, etu, tdl-a, tdl-b, tdl-c, tdl-d, tdl-e, awgn, custom, measured, paths]
-  option_labels: [UAMP-MFIC paper, EPA, EVA, ETU, TDL-A, TDL-B, TDL-C, TDL-D, TDL-E, AWGN,
-    custom delay profile, measured responses, explicit paths]
+  options: [letter, epa, eva, etu, tdl-a, tdl-b, tdl-c, tdl-d, tdl-e, ntn-tdl-a, ntn-tdl-b, ntn-tdl-c, ntn-tdl-d,
+    awgn, custom, measured, paths]
+  option_labels: [UAMP-MFIC paper, EPA, EVA, ETU, TDL-A, TDL-B, TDL-C, TDL-D, TDL-E,
+    NTN-TDL-A, NTN-TDL-B, NTN-TDL-C, NTN-TDL-D, AWGN, custom delay profile, measured responses, explicit paths]
 - id: snr_db
   label: SNR (dB)
   dtype: real
@@ -50,7 +51,7 @@ parameters:
   label: Delay spread (ns)
   dtype: real
   default: '300'
-  hide: ${ 'none' if model.startswith('tdl') else 'all' }
+  hide: ${ 'none' if 'tdl' in model else 'all' }
 - id: paths
   label: Number of paths
   dtype: int
@@ -197,6 +198,9 @@ documentation: |
   random model draws new paths after 'Frames per realisation' frames, or keeps the first paths if that is 0.
   Echoes reach the next frame, so a prefix that is shorter than the longest delay causes inter-frame
   interference. The SNR and the model's settings may change while the flowgraph runs.
+
+  The NTN models are satellite channels. Their speed is the terminal's, and the satellite's own Doppler shift is
+  taken as compensated.
 
   A file of measured impulse responses has one row for each snapshot. If 'Snapshot rate' is None, each
   realisation uses the next snapshot. If 'Tap spacing' is None, the taps are one sample apart.

@@ -75,6 +75,17 @@ def test_tables_have_the_delay_spread_that_the_standards_state(name, spread):
     assert np.cov(delays, aweights=10 ** (levels / 10), ddof=0) ** 0.5 == pytest.approx(spread, rel=0.01)
 
 
+@pytest.mark.parametrize(("name", "k_factor_db"), [("tdl-d", 13.3), ("ntn-tdl-c", 10.224), ("ntn-tdl-d", 11.707)])
+def test_the_line_of_sight_has_the_stated_k_factor_and_one_shift(name, k_factor_db, rng):
+    draws = [otfs.ChannelModel(name).draw(otfs.Grid(), rng) for _ in range(1000)]
+    direct = np.array([abs(paths.gains[0]) ** 2 for paths in draws])
+    scattered = np.mean([np.sum(abs(paths.gains[1:][paths.delays[1:] == 0]) ** 2) for paths in draws])
+    assert_allclose(direct, direct[0])
+    assert 10 * np.log10(direct[0] / scattered) == pytest.approx(k_factor_db, abs=0.5)  # sigma is 0.14 dB
+    assert TDL[name][1][0] - TDL[name][1][1] == pytest.approx(k_factor_db)
+    assert_allclose([paths.dopplers[0] for paths in draws], 0.7 * 2.372, rtol=1e-3)
+
+
 @pytest.mark.parametrize(("hold", "distinct"), [(1, 6), (3, 2), (0, 1)])
 def test_a_seed_repeats_and_hold_keeps_the_paths(hold, distinct):
     first, second = (otfs.Channel(otfs.Grid(), "eva", seed=5, hold=hold) for _ in range(2))

@@ -39,8 +39,14 @@ TDL = {
         [-0.03, -22.03, -15.8, -18.1, -19.8, -22.9, -22.4, -18.6, -20.8, -22.6, -22.3, -25.6, -20.2,
          -29.8, -29.2],
     ),
+    # 3GPP TR 38.811, tables 6.9.2-1 to 6.9.2-4: satellite links, at an elevation of 50 degrees.
+    "ntn-tdl-a": ([0, 1.0811, 2.8416], [0, -4.675, -6.482]),
+    "ntn-tdl-b": ([0, 0.7249, 0.7410, 5.7392], [0, -1.973, -4.332, -11.914]),
+    "ntn-tdl-c": ([0, 0, 14.8124], [-0.394, -10.618, -23.373]),
+    "ntn-tdl-d": ([0, 0, 0.5596, 7.3340], [-0.284, -11.991, -9.887, -16.771]),
 }
 # fmt: on
 
 # In these models the first path is the line of sight, at this fraction of the maximum Doppler shift (TR 38.901, 7.7.2).
-LINE_OF_SIGHT = {"tdl-d": 0.7, "tdl-e": 0.7}
+# Using the same fraction for the satellite models is our choice.
+LINE_OF_SIGHT = dict.fromkeys(("tdl-d", "tdl-e", "ntn-tdl-c", "ntn-tdl-d"), 0.7)

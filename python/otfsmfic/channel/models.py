@@ -24,13 +24,15 @@ class ChannelModel:
     """A random multipath channel with a mean power gain of 1.
 
     Each path has a Rayleigh gain and one Doppler shift, ``max_doppler_hz * cos(angle)``, with a uniform angle (Jakes'
-    model). In ``tdl-d`` and ``tdl-e`` the first path is the line of sight, and its magnitude and Doppler are fixed.
+    model). In ``tdl-d``, ``tdl-e``, ``ntn-tdl-c`` and ``ntn-tdl-d`` the first path is the line of sight, and its
+    magnitude and Doppler are fixed. The ``ntn`` models leave out the satellite's own Doppler shift, which is common to
+    all paths, as if the terminal had compensated it.
 
     Attributes:
         name: One of ``CHANNELS``. ``letter`` stands for the UAMP-MFIC paper's channel, and has paths of equal power at
             delays of 0, 1, 2 and more samples. ``awgn`` is one path of gain 1. The others are 3GPP's profiles. With
             ``delays_ns`` and ``powers_db``, the name becomes ``custom``.
-        speed_kmh: The speed, in km/h.
+        speed_kmh: The terminal's speed, in km/h.
         carrier_hz: The carrier frequency, in Hz.
         spacing_hz: The subcarrier spacing, in Hz. The sample rate is ``M * spacing_hz``.
         delay_spread_ns: The RMS delay spread of the TDL models, in ns.
