@@ -134,6 +134,13 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'all' if profile else 'none' if grid else 'part' }
+- id: doppler_spectrum
+  label: Doppler spectrum
+  dtype: enum
+  default: single
+  options: [single, jakes]
+  option_labels: [one shift for each path, Jakes spectrum on each path]
+  hide: ${ 'all' if model in ('paths', 'awgn', 'measured') else 'part' if doppler_spectrum == 'single' else 'none' }
 
 inputs:
 - label: in
@@ -170,9 +177,9 @@ templates:
     % elif model == 'measured':
     otfs.MeasuredChannel(${responses}, ${snapshot_hz}, ${tap_ns}, ${spacing_hz})\
     % elif model == 'custom':
-    otfs.ChannelModel('custom', ${speed_kmh}, ${carrier_hz}, ${spacing_hz}, delays_ns=${delays_ns}, powers_db=${powers_db})\
+    otfs.ChannelModel('custom', ${speed_kmh}, ${carrier_hz}, ${spacing_hz}, delays_ns=${delays_ns}, powers_db=${powers_db}, doppler_spectrum='${doppler_spectrum}')\
     % else:
-    otfs.ChannelModel('${model}', ${speed_kmh}, ${carrier_hz}, ${spacing_hz}, ${delay_spread_ns}, ${paths})\
+    otfs.ChannelModel('${model}', ${speed_kmh}, ${carrier_hz}, ${spacing_hz}, ${delay_spread_ns}, ${paths}, doppler_spectrum='${doppler_spectrum}')\
     % endif
     , ${snr_db}, seed=${seed}, hold=${hold}, cyclic_phase=${cyclic_phase}, profile=${profile} or None)
   callbacks:
@@ -184,9 +191,9 @@ templates:
     % elif model == 'measured':
     otfs.MeasuredChannel(${responses}, ${snapshot_hz}, ${tap_ns}, ${spacing_hz})\
     % elif model == 'custom':
-    otfs.ChannelModel('custom', ${speed_kmh}, ${carrier_hz}, ${spacing_hz}, delays_ns=${delays_ns}, powers_db=${powers_db})\
+    otfs.ChannelModel('custom', ${speed_kmh}, ${carrier_hz}, ${spacing_hz}, delays_ns=${delays_ns}, powers_db=${powers_db}, doppler_spectrum='${doppler_spectrum}')\
     % else:
-    otfs.ChannelModel('${model}', ${speed_kmh}, ${carrier_hz}, ${spacing_hz}, ${delay_spread_ns}, ${paths})\
+    otfs.ChannelModel('${model}', ${speed_kmh}, ${carrier_hz}, ${spacing_hz}, ${delay_spread_ns}, ${paths}, doppler_spectrum='${doppler_spectrum}')\
     % endif
     )
 
@@ -198,6 +205,8 @@ documentation: |
   random model draws new paths after 'Frames per realisation' frames, or keeps the first paths if that is 0.
   Echoes reach the next frame, so a prefix that is shorter than the longest delay causes inter-frame
   interference. The SNR and the model's settings may change while the flowgraph runs.
+
+  With the Jakes spectrum, each path fades within the frame, as in the 3GPP standards.
 
   The NTN models are satellite channels. Their speed is the terminal's, and the satellite's own Doppler shift is
   taken as compensated.

@@ -24,6 +24,7 @@ RADIO = {"speed_kmh": 11, "carrier_hz": 2e9, "spacing_hz": 3e4}
 QUEUE = {"mode": "continuous", "queue_bytes": 999, "tail_frames": 3, "drain_seconds": 0.5}
 BURST = {"burst": "frame", "length_tag": "len", "lead_in_seconds": 0.25}
 DETECTION = {"detector": "amp", "iterations": 7}
+JAKES = {"doppler_spectrum": "jakes"}
 PLUGIN = {"detector": "custom", "plugin": "mine.py:Mine"}
 STAGES = ("framer", "shaper", "synchroniser", "estimator", "frame_detector", "decoder")
 WITH_A_PROFILE = ("transmitter", "receiver", "datagram_encoder", "datagram_decoder", *STAGES)
@@ -72,6 +73,12 @@ CASES = [
         "channel",
         RADIO | {"model": "custom", "delays_ns": [0, 5], "powers_db": [1, 2]},
         {"model": otfs.ChannelModel(**RADIO, delays_ns=[0, 5], powers_db=[1, 2])},
+    ),
+    ("channel", JAKES, {"model": otfs.ChannelModel(**JAKES)}),
+    (
+        "channel",
+        JAKES | {"model": "custom"},
+        {"model": otfs.ChannelModel(delays_ns=[0, 1000, 3000], powers_db=[0, -3, -9], **JAKES)},
     ),
     (
         "channel",
@@ -275,7 +282,7 @@ MEASURED = {"model": "measured", "responses": "h.npy"}
         ("channel", {}, {"profile": "mobile-2"}, {*SHAPE, "grid", "spacing_hz", "cyclic_phase"}),
         ("channel", {}, {"grid": "shared"}, {*SHAPE, "cyclic_phase"}),  # which has a prefix on each slot
         ("channel", {}, {"prefix": "zeros"}, {"cyclic_phase"}),
-        ("channel", {}, {"model": "awgn"}, {*RADIO, "paths", "hold", "cyclic_phase"}),
+        ("channel", {}, {"model": "awgn"}, {*RADIO, *JAKES, "paths", "hold", "cyclic_phase"}),
         ("channel", MEASURED | {"tap_ns": 8}, {"tap_ns": None}, {"spacing_hz"}),
         ("channel", MEASURED | {"snapshot_hz": 9}, {"snapshot_hz": None}, {"spacing_hz"}),
         *(

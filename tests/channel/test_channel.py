@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
 import pytest
+import scipy.special
 from numpy.testing import assert_allclose, assert_array_equal
 
 import otfsmfic as otfs
@@ -75,15 +76,48 @@ def test_tables_have_the_delay_spread_that_the_standards_state(name, spread):
     assert np.cov(delays, aweights=10 ** (levels / 10), ddof=0) ** 0.5 == pytest.approx(spread, rel=0.01)
 
 
+@pytest.mark.parametrize("spectrum", ["single", "jakes"])
 @pytest.mark.parametrize(("name", "k_factor_db"), [("tdl-d", 13.3), ("ntn-tdl-c", 10.224), ("ntn-tdl-d", 11.707)])
-def test_the_line_of_sight_has_the_stated_k_factor_and_one_shift(name, k_factor_db, rng):
-    draws = [otfs.ChannelModel(name).draw(otfs.Grid(), rng) for _ in range(1000)]
+def test_the_line_of_sight_has_the_stated_k_factor_and_one_shift(name, k_factor_db, spectrum, rng):
+    model, grid = otfs.ChannelModel(name, doppler_spectrum=spectrum), otfs.Grid()
+    draws = [model.draw(grid, rng) for _ in range(1000)]
     direct = np.array([abs(paths.gains[0]) ** 2 for paths in draws])
     scattered = np.mean([np.sum(abs(paths.gains[1:][paths.delays[1:] == 0]) ** 2) for paths in draws])
     assert_allclose(direct, direct[0])
     assert 10 * np.log10(direct[0] / scattered) == pytest.approx(k_factor_db, abs=0.5)  # sigma is 0.14 dB
     assert TDL[name][1][0] - TDL[name][1][1] == pytest.approx(k_factor_db)
     assert_allclose([paths.dopplers[0] for paths in draws], 0.7 * 2.372, rtol=1e-3)
+
+
+@pytest.mark.parametrize("speed", [300, 2000])
+def test_a_jakes_tap_is_rayleigh_with_its_power_and_the_autocorrelation_j0(speed, rng):
+    grid, powers = otfs.Grid(4, 32, 1), np.array([0.8, 0.2])
+    profile = {"delays_ns": [0, 1e9 / 60e3], "powers_db": 10 * np.log10(powers)}
+    model = otfs.ChannelModel(speed_kmh=speed, doppler_spectrum="jakes", **profile)
+    taps = np.array([model.draw(grid, rng).taps(grid) for _ in range(2000)]) / np.sqrt(powers)[:, None]
+    j0 = scipy.special.j0(2 * np.pi * model.max_doppler_hz * np.arange(grid.size) / 60e3)
+    assert_allclose(np.mean(taps * taps[..., :1].conj(), axis=0), [j0, j0], atol=0.08)
+    assert abs(np.mean(taps[:, 0] * taps[:, 1].conj())) < 0.03
+    assert_allclose(np.mean(abs(taps) ** 2, axis=(0, 2)), 1, atol=0.03)
+    for level in (0.1, 1, 3):  # one frame alone has deep fades, which a path with one shift never has
+        assert np.mean(abs(taps) ** 2 < level) == pytest.approx(1 - np.exp(-level), abs=0.01)
+    assert np.median(abs(taps).min(axis=2)) < 0.4
+
+
+def test_a_jakes_spectrum_has_enough_sinusoids_for_any_frame(rng):
+    for _ in range(30):
+        grid = otfs.Grid(16, rng.integers(1, 129), rng.integers(17), prefix=rng.choice(["frame", "slot", "zeros"]))
+        model = otfs.ChannelModel(speed_kmh=rng.uniform(0, 1500), paths=1, doppler_spectrum="jakes")
+        lags = np.linspace(0, grid.frame_length / grid.size, 200)
+        correlation = np.exp(2j * np.pi * lags[:, None] * model.draw(grid, 0).dopplers).mean(axis=1)
+        expected = scipy.special.j0(2 * np.pi * model.max_doppler_hz * grid.N / 15e3 * lags)
+        assert_allclose(correlation, expected, atol=1e-4)
+
+
+def test_a_seed_keeps_its_paths():
+    assert otfs.ChannelModel("tdl-d").draw(otfs.Grid(), 3).dopplers[-1] == pytest.approx(-0.34568015)
+    slow, fast = (otfs.ChannelModel("eva", speed, doppler_spectrum="jakes").draw(otfs.Grid(), 3) for speed in (3, 600))
+    assert_array_equal(slow.gains, fast.gains)
 
 
 @pytest.mark.parametrize(("hold", "distinct"), [(1, 6), (3, 2), (0, 1)])
@@ -111,6 +145,8 @@ def test_the_map_peaks_at_the_path():
         (lambda: otfs.Paths([1], [0], [1j]), "real"),
         (lambda: otfs.ChannelModel("evb"), "Did you mean 'eva'"),
         (lambda: otfs.ChannelModel(speed_kmh=-1), "speed_kmh"),
+        (lambda: otfs.ChannelModel(doppler_spectrum="jake"), "Did you mean 'jakes'"),
+        (lambda: otfs.ChannelModel(speed_kmh=1e6, doppler_spectrum="jakes").draw(GRID), "Lower the speed"),
         (lambda: otfs.Channel(GRID, "awgn", np.nan), "snr_db"),
         (lambda: otfs.Channel(GRID, "awgn").apply(np.ones(3)), "shape"),
     ],

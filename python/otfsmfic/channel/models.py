@@ -9,6 +9,7 @@ import numpy as np
 
 from otfsmfic._checks import choose, integer, real
 from otfsmfic.channel.delay_profiles import LINE_OF_SIGHT, LTE, TDL
+from otfsmfic.channel.jakes import jakes_paths
 from otfsmfic.channel.noise import complex_noise
 from otfsmfic.channel.paths import Paths, with_values
 from otfsmfic.channel.taps import MAX_DELAY
@@ -16,6 +17,7 @@ from otfsmfic.waveform.grid import Grid, checked_grid
 
 CHANNELS: tuple[str, ...] = ("letter", *LTE, *TDL, "awgn")
 CUSTOM = "custom"
+_DOPPLER_SPECTRA = ("single", "jakes")
 _LIGHT_KMH = 299_792_458 * 3.6
 
 
@@ -23,8 +25,8 @@ _LIGHT_KMH = 299_792_458 * 3.6
 class ChannelModel:
     """A random multipath channel with a mean power gain of 1.
 
-    Each path has a Rayleigh gain and one Doppler shift, ``max_doppler_hz * cos(angle)``, with a uniform angle (Jakes'
-    model). In ``tdl-d``, ``tdl-e``, ``ntn-tdl-c`` and ``ntn-tdl-d`` the first path is the line of sight, and its
+    By default each path has a Rayleigh gain and one Doppler shift, ``max_doppler_hz * cos(angle)``, with a uniform
+    angle. In ``tdl-d``, ``tdl-e``, ``ntn-tdl-c`` and ``ntn-tdl-d`` the first path is the line of sight, and its
     magnitude and Doppler are fixed. The ``ntn`` models leave out the satellite's own Doppler shift, which is common to
     all paths, as if the terminal had compensated it.
 
@@ -39,6 +41,8 @@ class ChannelModel:
         paths: The number of paths of the ``letter`` model, from 1 to 256.
         delays_ns: The path delays of your own power-delay profile, in ns.
         powers_db: The relative mean power of each of those paths, in dB.
+        doppler_spectrum: ``"single"`` for one Doppler shift on each path, or ``"jakes"`` for the full classical
+            spectrum. Each fading path is then drawn as 24 or more sinusoids, and fades within the frame.
     """
 
     name: str = "letter"
@@ -49,6 +53,7 @@ class ChannelModel:
     paths: int = 10
     delays_ns: Any = field(default=None, kw_only=True)
     powers_db: Any = field(default=None, kw_only=True)
+    doppler_spectrum: str = field(default="single", kw_only=True)
 
     def __post_init__(self) -> None:
         checked = self._checked_profile() | {
@@ -57,6 +62,7 @@ class ChannelModel:
             "spacing_hz": real(self.spacing_hz, "spacing_hz", 1e-3, 1e10),
             "delay_spread_ns": real(self.delay_spread_ns, "delay_spread_ns", 0, 1e9),
             "paths": integer(self.paths, "paths", 1, MAX_DELAY + 1),
+            "doppler_spectrum": choose(self.doppler_spectrum, _DOPPLER_SPECTRA, "Doppler spectrum"),
         }
         for key, value in checked.items():
             object.__setattr__(self, key, value)
@@ -84,7 +90,8 @@ class ChannelModel:
 
         Args:
             grid: The shape of the frame, which sets the sample rate and the width of a Doppler bin.
-            rng: A NumPy generator or a seed. A seed gives the same gains and angles at any speed.
+            rng: A NumPy generator or a seed. A seed gives the same gains and angles at any speed. With the Jakes
+                spectrum, that holds up to a maximum Doppler shift of 5 cycles in a frame.
 
         Returns:
             The paths, with delays in samples and Doppler shifts in bins.
@@ -94,7 +101,8 @@ class ChannelModel:
         rng = np.random.default_rng(rng)
         mean = _mean_paths(self, checked_grid(grid))
         fading = complex_noise(rng, mean.gains.size).astype(complex)
-        directions = np.cos(rng.uniform(-np.pi, np.pi, mean.gains.size))
+        has_angles = self.doppler_spectrum == "jakes"
+        directions = np.ones(fading.size) if has_angles else np.cos(rng.uniform(-np.pi, np.pi, fading.size))
         if self.name in LINE_OF_SIGHT:
             fading[0], directions[0] = np.exp(1j * np.angle(fading[0])), LINE_OF_SIGHT[self.name]
         return with_values(mean, fading * mean.gains, directions * mean.dopplers)
@@ -102,7 +110,7 @@ class ChannelModel:
 
 @lru_cache(maxsize=16)
 def _mean_paths(model: ChannelModel, grid: Grid) -> Paths:
-    """The model's delays, with the RMS gains and the maximum Doppler shift."""
+    """The model's delays, with the RMS gains and the maximum Doppler shift, or each Jakes sinusoid's shift."""
     if model.name == "letter":
         delays, powers = np.arange(float(model.paths)), np.ones(model.paths)
     else:
@@ -110,4 +118,5 @@ def _mean_paths(model: ChannelModel, grid: Grid) -> Paths:
         seconds = np.array(times) * 1e-9 * (model.delay_spread_ns if model.name in TDL else 1)
         delays, powers = seconds * grid.M * model.spacing_hz, 10 ** (np.array(levels) / 10)
     doppler = model.max_doppler_hz * grid.N / model.spacing_hz
-    return Paths(np.sqrt(powers / powers.sum()), delays, np.full(delays.size, doppler))
+    mean = Paths(np.sqrt(powers / powers.sum()), delays, np.full(delays.size, doppler))
+    return jakes_paths(mean, grid, int(model.name in LINE_OF_SIGHT)) if model.doppler_spectrum == "jakes" else mean
