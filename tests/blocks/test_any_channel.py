@@ -66,6 +66,23 @@ def test_the_known_channels_setters():
             known.set_paths(paths)
 
 
+@every_prefix
+@pytest.mark.parametrize("fits", [True, False])
+def test_a_pilot_that_wraps_in_an_early_frame_is_no_misfit_but_a_wrong_tag_is(prefix, fits, rng, caplog):
+    grid = otfs.Grid(64, 16, 8 if prefix != "zeros" else 3, prefix=prefix)
+    pilot = otfs.EmbeddedPilot(grid, 6, power_db=35)
+    source = random_bits(rng, 6 * 4 * pilot.data_symbols)
+    front = source, otfsmfic.pilot_inserter(pilot, "16qam"), otfsmfic.modulator(grid)
+    radio = channels.channel_model(0.02, 0.2 / 64, 1, [0.8, 0, 0, 0.6j])
+    if fits:
+        meter = measure(*front, radio, *back_end(grid, otfsmfic.pilot_estimator(pilot)))
+        assert meter.bits and not meter.errors and "channel tag" not in caplog.text
+    else:
+        wrong = otfsmfic.known_channel(grid, [0.8, 0, 0, 0.6], 4e-4, early=3)
+        measure(*front, channels.channel_model(0.02, 0, 1, [0.8, 0, 0, 0.6j]), wrong, *back_end(grid))
+        assert "unexplained" in caplog.text
+
+
 def stock_fading(kind):
     if kind == "flat":
         return [channels.fading_model(8, 1e-3, False, 0, 1)]

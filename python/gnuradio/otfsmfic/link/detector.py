@@ -223,7 +223,7 @@ class detector(FrameBlock):
                 self.notices.drop("frame", result)
                 continue
             if (count := self.frames + len(results)) >= self._next_check:
-                self._check_residual(y, channel, result, job.constellation, count)
+                self._check_residual(y, channel, result, job, count)
             if self._report.connected:
                 self._publish(meta, channel, result)
             metadata.append(meta)
@@ -236,12 +236,11 @@ class detector(FrameBlock):
         self._finish_job()
         return super().stop()
 
-    def _check_residual(
-        self, y: np.ndarray, known: KnownChannel, result: Any, constellation: otfs.Constellation, count: int
-    ) -> None:
-        decided = constellation.map(result.bits) if isinstance(result, Decisions) else result.symbols
+    def _check_residual(self, y: np.ndarray, known: KnownChannel, result: Any, job: _Job, count: int) -> None:
+        decided = job.constellation.map(result.bits) if isinstance(result, Decisions) else result.symbols
+        guard = job.pilot.known[0] if job.pilot else None
         text = (
-            mismatch(y, known.taps(self._grid), known.noise_var, decided, self._grid)
+            mismatch(y, known.taps(self._grid), known.noise_var, decided, self._grid, guard)
             if self._constellation_matches
             else None
         )
