@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from otfsmfic._checks import choose, integer, real
+from otfsmfic._checks import choose, integer
+from otfsmfic._units import DECIBELS, HERTZ, KMH, NANOSECONDS, Unit
 from otfsmfic.channel.delay_profiles import LINE_OF_SIGHT, LTE, TDL
 from otfsmfic.channel.jakes import jakes_paths
 from otfsmfic.channel.noise import complex_noise
@@ -21,6 +22,12 @@ _DOPPLER_SPECTRA = ("single", "jakes")
 _LIGHT_KMH = 299_792_458 * 3.6
 
 
+def _listed(given: Any, what: str, each: str, unit: Unit, low: float, high: float) -> tuple[float, ...]:
+    values = given.split(",") if isinstance(given, str) else np.ravel(np.array(given, object)).tolist()
+    unit.refuse_mixture(values, what)
+    return tuple(unit.real(value, each, low, high) for value in values)
+
+
 @dataclass(frozen=True)
 class ChannelModel:
     """A random multipath channel with a mean power gain of 1.
@@ -29,6 +36,9 @@ class ChannelModel:
     angle. In ``tdl-d``, ``tdl-e``, ``ntn-tdl-c`` and ``ntn-tdl-d`` the first path is the line of sight, and its
     magnitude and Doppler are fixed. The ``ntn`` models leave out the satellite's own Doppler shift, which is common to
     all paths, as if the terminal had compensated it.
+
+    A quantity may also be text with a unit, such as ``"80m/s"``, ``"4GHz"``, ``"15k"`` or ``"0.3us"``. It is stored as
+    a number in the unit that its name gives.
 
     Attributes:
         name: One of ``CHANNELS``. ``letter`` stands for the UAMP-MFIC paper's channel, and has paths of equal power at
@@ -57,10 +67,10 @@ class ChannelModel:
 
     def __post_init__(self) -> None:
         checked = self._checked_profile() | {
-            "speed_kmh": real(self.speed_kmh, "speed_kmh", 0, 1e6),
-            "carrier_hz": real(self.carrier_hz, "carrier_hz", 1, 1e15),
-            "spacing_hz": real(self.spacing_hz, "spacing_hz", 1e-3, 1e10),
-            "delay_spread_ns": real(self.delay_spread_ns, "delay_spread_ns", 0, 1e9),
+            "speed_kmh": KMH.real(self.speed_kmh, "speed_kmh", 0, 1e6),
+            "carrier_hz": HERTZ.real(self.carrier_hz, "carrier_hz", 1, 1e15),
+            "spacing_hz": HERTZ.real(self.spacing_hz, "spacing_hz", 1e-3, 1e10),
+            "delay_spread_ns": NANOSECONDS.real(self.delay_spread_ns, "delay_spread_ns", 0, 1e9),
             "paths": integer(self.paths, "paths", 1, MAX_DELAY + 1),
             "doppler_spectrum": choose(self.doppler_spectrum, _DOPPLER_SPECTRA, "Doppler spectrum"),
         }
@@ -74,8 +84,8 @@ class ChannelModel:
             raise ValueError(f"{name} has its own delays and powers: leave out the name to give yours")
         if self.delays_ns is None or self.powers_db is None:
             raise ValueError("a delay profile of your own needs both delays_ns and powers_db")
-        delays = tuple(real(value, "a delay in ns", 0, 1e12) for value in np.ravel(self.delays_ns).tolist())
-        powers = tuple(real(value, "a power in dB", -300, 300) for value in np.ravel(self.powers_db).tolist())
+        delays = _listed(self.delays_ns, "delays_ns", "a delay in ns", NANOSECONDS, 0, 1e12)
+        powers = _listed(self.powers_db, "powers_db", "a power in dB", DECIBELS, -300, 300)
         if not len(delays) == len(powers) > 0:
             raise ValueError(f"delays_ns and powers_db must have the same length, not {len(delays)} and {len(powers)}")
         return {"name": CUSTOM, "delays_ns": delays, "powers_db": powers}
@@ -117,6 +127,11 @@ def _mean_paths(model: ChannelModel, grid: Grid) -> Paths:
         times, levels = (LTE | TDL).get(model.name, (model.delays_ns, model.powers_db))
         seconds = np.array(times) * 1e-9 * (model.delay_spread_ns if model.name in TDL else 1)
         delays, powers = seconds * grid.M * model.spacing_hz, 10 ** (np.array(levels) / 10)
+    if delays.max() > MAX_DELAY:
+        raise ValueError(
+            f"delays must be from 0 to {MAX_DELAY} samples, but the longest is {delays.max():.4g} at the sample rate "
+            f"M * spacing_hz = {grid.M * model.spacing_hz:g} Hz. Check the units of the delays and the spacing"
+        )
     doppler = model.max_doppler_hz * grid.N / model.spacing_hz
     mean = Paths(np.sqrt(powers / powers.sum()), delays, np.full(delays.size, doppler))
     return jakes_paths(mean, grid, int(model.name in LINE_OF_SIGHT)) if model.doppler_spectrum == "jakes" else mean

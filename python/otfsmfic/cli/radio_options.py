@@ -2,33 +2,31 @@
 """The options that ``tx`` and ``rx`` share."""
 
 import argparse
-import math
 import os
 import re
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import otfsmfic as otfs
+from otfsmfic._units import HERTZ
 from otfsmfic.air.profile import band_hz
 from otfsmfic.cli import standard_output
 from otfsmfic.files import sigmf_files
-from otfsmfic.files.names import FORMATS, PREFIXES
+from otfsmfic.files.names import FORMATS
 
 RADIO_SETTINGS = ("gain", "antenna", "bandwidth", "lo_offset")
 
 
 def hertz(text: str) -> float:
     """Parses a frequency or a rate, such as ``915e6``, ``915M``, ``915 MHz`` or ``4MS/s``."""
-    number, prefix = re.findall(r"(?s)^(.*?)\s*([kmg]?)(?:hz|sps|s/s)?$", text.strip().lower())[0]
-    try:
-        value = float(f"{number}e{round(math.log10(PREFIXES[prefix]))}" if prefix else number)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 915e6, 915M or 250k")
-    return value
+    # A prefix after an exponent, as in 915e6M, is a mistake.
+    if not re.search("e.*[kmg]", text, re.IGNORECASE | re.DOTALL):
+        with suppress(ValueError):
+            return HERTZ.real(text.upper(), "a frequency")  # for a radio, m is mega too
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 915e6, 915M or 250k")
 
 
 def output_name(text: str) -> str:
