@@ -18,14 +18,19 @@ py::tuple bound_demap(Array<Complex> mean, Array<float> variance, Array<Complex>
   return py::make_tuple(labels, llr);
 }
 
-py::tuple bound_soft_symbols(Array<float> llr, Array<Complex> points, int levels) {
+py::tuple bound_denoise(Array<Complex> mean, Array<float> variance, Array<Complex> points, int levels,
+                        const Prior& prior) {
   const Alphabet alphabet = checked_alphabet(points, levels);
-  require(alphabet.size == 1 << alphabet.bits() && llr.size() % alphabet.bits() == 0,
-          "each label needs a point, and each bit an LLR");
-  Array<Complex> mean(llr.size() / alphabet.bits());
-  Array<float> variance(mean.size());
-  soft_symbols(alphabet, llr.data(), mean.size(), mean.mutable_data(), variance.mutable_data());
-  return py::make_tuple(mean, variance);
+  require(mean.size() == variance.size(), "each mean needs a variance");
+  const float* given = checked_prior(prior, mean.size() * alphabet.bits());
+  Array<Complex> new_mean(mean.size());
+  Array<float> new_variance(mean.size());
+  {
+    const ReleaseForLongWork release(mean.size() * (levels ? 2 * levels : alphabet.size));
+    denoise_symbols(alphabet, mean.data(), variance.data(), mean.size(), given, new_mean.mutable_data(),
+                    new_variance.mutable_data());
+  }
+  return py::make_tuple(new_mean, new_variance);
 }
 
 Array<uint8_t> bound_labels_to_bits(Array<int32_t> labels, int width) {
@@ -44,7 +49,7 @@ Array<int32_t> bound_bits_to_labels(Array<uint8_t> bits, int width) {
 
 const Binding demap_binding([](py::module_& module) {
   module.def("demap", &bound_demap);
-  module.def("soft_symbols", &bound_soft_symbols);
+  module.def("denoise", &bound_denoise);
   module.def("labels_to_bits", &bound_labels_to_bits);
   module.def("bits_to_labels", &bound_bits_to_labels);
 });

@@ -107,6 +107,23 @@ __attribute__((flatten)) void demap(const Alphabet& alphabet, const std::complex
   });
 }
 
+void denoise_symbols(const Alphabet& alphabet, const std::complex<float>* mean, const float* variance, long count,
+                     const float* prior, std::complex<float>* new_mean, float* new_variance) {
+  const FlushDenormals flush;
+  const int bits = alphabet.bits();
+  Vec given[kMaxBits] = {};
+  for (long start = 0; start < count; start += kLanes) {
+    const int used = std::min<long>(kLanes, count - start);
+    const CVec raw = load(mean + start, used), r = {clamp(raw.re, 1e6f), clamp(raw.im, 1e6f)};
+    const Vec precision = 1.f / max(load(variance + start, used), splat(1e-12f));
+    for (int b = 0; prior && b < bits; ++b)
+      given[b] = gather([&](int k) { return prior[(start + std::min(k, used - 1)) * bits + b]; });
+    const Posterior posterior = prior ? denoise(alphabet, r, precision, given) : denoise(alphabet, r, precision);
+    store(new_mean + start, posterior.mean, used);
+    store(new_variance + start, max(posterior.variance, Vec{}), used);
+  }
+}
+
 void labels_to_bits(const int32_t* __restrict labels, long count, int width, uint8_t* __restrict bits) {
   with_constant<2, 4>(width, [=](auto fixed) {
     for (long i = 0; i < count; ++i)

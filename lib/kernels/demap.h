@@ -31,6 +31,10 @@ constexpr int kMaxBits = 10, kMaxPoints = 1 << kMaxBits;
 void demap(const Alphabet& alphabet, const std::complex<float>* mean, const float* variance, long count,
            int32_t* labels, float* llr, const float* prior = nullptr);
 
+// The mean and the variance of each symbol under the same weights w(x). `prior` may be null.
+void denoise_symbols(const Alphabet& alphabet, const std::complex<float>* mean, const float* variance, long count,
+                     const float* prior, std::complex<float>* new_mean, float* new_variance);
+
 // Convert labels of `width` bits to one bit per byte, and back. The second returns false if a bit is not 0 or 1.
 void labels_to_bits(const int32_t* labels, long count, int width, uint8_t* bits);
 bool bits_to_labels(const uint8_t* bits, long count, int width, int32_t* labels);

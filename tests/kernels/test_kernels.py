@@ -139,8 +139,19 @@ def test_labels_and_their_bits(width, rng):
 def test_soft_symbols(points, rng):
     alphabet = otfs.Constellation(points)
     llr = 5 * rng.normal(size=37 * alphabet.bits_per_symbol)
-    soft = _native.kernels.soft_symbols(llr, *alphabet.native)
+    soft = probes.soft_symbols(llr, *alphabet.native)
     assert_allclose(soft, reference.soft_symbols(alphabet, llr), atol=1e-4)
+
+
+@pytest.mark.parametrize("points", ["bpsk", "qpsk", "64qam", PSK8[:7]], ids=len)
+def test_denoise(points, rng):
+    alphabet, r, variance = otfs.Constellation(points), rng.normal(size=74).view(complex), rng.uniform(0.02, 2, 37)
+    llr = 3 * rng.normal(size=(37, alphabet.bits_per_symbol))
+    for prior, known in ((None, 0 * llr), (llr, llr)):
+        weights = np.exp(-(abs(r[:, None] - alphabet.points) ** 2) / variance[:, None] - known @ alphabet.label_bits.T)
+        mean, energy = (weights @ each / weights.sum(axis=1) for each in (alphabet.points, abs(alphabet.points) ** 2))
+        found = _native.kernels.denoise(r, variance, *alphabet.native, prior)
+        assert_allclose(found, (mean, energy - abs(mean) ** 2), atol=1e-4)
 
 
 @pytest.mark.parametrize("count", [1, 16, 1001])
