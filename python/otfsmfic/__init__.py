@@ -1,9 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """OTFS on NumPy arrays. The names exported here are the public API, and every submodule is private.
 
-``CHANNELS``, ``DETECTORS`` and ``PROFILES`` are tuples of the names of the built-in channel models, detectors and
-profiles. Invalid arguments raise ``ValueError``. A frame has ``M`` delay bins and ``N`` Doppler bins, and ``L`` is the
-delay of the channel's last tap in samples. In shapes, ``frame_length`` and ``received_size`` are those of the ``Grid``.
+``CHANNELS``, ``DETECTORS``, ``PROFILES`` and ``WAVEFORMS`` are tuples of the built-in names of each kind. Invalid
+arguments raise ``ValueError``. A frame has ``M`` delay bins and ``N`` Doppler bins, and ``L`` is the delay of the
+channel's last tap in samples. In shapes, ``frame_length`` and ``received_size`` are those of the ``Grid``.
 """
 
 from otfsmfic._version import __version__
@@ -27,17 +27,20 @@ from otfsmfic.sim.results import Results
 from otfsmfic.waveform.constellation import Constellation
 from otfsmfic.waveform.grid import Grid
 from otfsmfic.waveform.transform import demodulate, modulate
+from otfsmfic.waveform.waveforms import WAVEFORMS, CustomWaveform
 
 __all__ = [
     "CHANNELS",
     "DETECTORS",
     "PROFILES",
+    "WAVEFORMS",
     "Channel",
     "ChannelEstimate",
     "ChannelModel",
     "Constellation",
     "Counters",
     "CustomDetector",
+    "CustomWaveform",
     "Decoding",
     "Detection",
     "Detector",

@@ -11,10 +11,8 @@ import pytest
 import scipy.io
 
 import otfsmfic as otfs
-from otfsmfic.sim import ofdm
 from otfsmfic.sim.comparison import by_experiment
 from otfsmfic.sim.plot import render
-from support.frames import gaussian
 from support.lab import counts
 
 SMALL = {"M": 32, "N": 8, "workers": 1}
@@ -41,19 +39,6 @@ def test_ofdm_has_rayleighs_closed_form_until_doppler_mixes_its_carriers():
     )
     assert still == pytest.approx((1 - (50 / 51) ** 0.5) / 2, rel=0.15)
     assert fast > 4 * still and cancelled < 1.5 * still
-
-
-def test_ofdm_against_its_dense_matrix(rng):
-    grid, x = otfs.Grid(12, 3, 4, prefix="slot"), gaussian(rng, 36)
-    taps, dft = (
-        otfs.Paths([0.8, 0.6j], [0, 3], [0.9, -0.4]).taps(grid),
-        np.kron(np.eye(3), np.fft.fft(np.eye(12), norm="ortho")),
-    )
-    H = dft @ otfs.channel_matrix(taps, grid, "time").toarray() @ dft.conj().T
-    W, received = np.linalg.solve(H.conj().T @ H + 0.1 * np.eye(36), H.conj().T), ofdm.through_channel(x, taps, grid)
-    assert received.ravel() == pytest.approx(H @ x, abs=1e-5)
-    assert ofdm.equalise("ofdm", received, taps, 0.1) == pytest.approx(H @ x / np.diag(H), abs=1e-4)
-    assert ofdm.equalise("ofdm-lmmse", received, taps, 0.1) == pytest.approx(W @ H @ x / np.diag(W @ H), abs=1e-4)
 
 
 def test_another_curve_changes_no_frame():

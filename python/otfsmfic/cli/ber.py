@@ -6,14 +6,21 @@ from typing import Any
 
 import otfsmfic as otfs
 from otfsmfic.cli.progress import Countdown
-from otfsmfic.sim.ofdm import OFDM_RECEIVERS
+from otfsmfic.sim.pairs import DETECTOR_NAMES
 from otfsmfic.waveform.named_points import BITS_PER_SYMBOL
 
 _SETTINGS: dict[str, tuple[type, str]] = {
+    "waveform": (
+        str,
+        f"one or several of {', '.join(otfs.WAVEFORMS)} (single carrier), or FILE.py:Class (default: otfs)",
+    ),
     "detector": (
         str,
-        f"one or several of {', '.join(otfs.DETECTORS + OFDM_RECEIVERS)}, or FILE.py:Class (default: ep-mfic)",
+        f"one or several of {', '.join(DETECTOR_NAMES)}, or FILE.py:Class "
+        "(default: each waveform's strongest, which is ep-mfic for OTFS)",
     ),
+    "code_rate": (str, "code each frame with the 5G LDPC code at this rate, such as 1/2 (default: uncoded)"),
+    "feedback_rounds": (int, "the maximum number of rounds of decoder feedback (default: 4, or 16 with a profile)"),
     "snr": (str, "Es/N0 in dB, as a value (16), a list (12,20) or start:step:stop (default: 8:2:22)"),
     "speed": (str, "the speed in km/h, in the same forms as --snr (default: 300)"),
     "iterations": (str, "the detector's maximum number of iterations, in the same forms as --snr (default: 20)"),
@@ -53,7 +60,7 @@ _SETTINGS: dict[str, tuple[type, str]] = {
         "(default: the uncoded link)",
     ),
 }
-_SWEEPS = ("detector", "snr", "speed", "iterations")
+_SWEEPS = ("waveform", "detector", "snr", "speed", "iterations")
 
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
@@ -74,7 +81,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for key, (kind, text) in _SETTINGS.items():
         many: dict[str, Any] = {"action": "append"} if key in _SWEEPS else {}
         parser.add_argument("--" + key.replace("_", "-"), type=kind, help=text, **many)
-    pilot = "estimate the channel from an embedded pilot (default: the detector is given the true channel)"
+    pilot = (
+        "estimate the channel from an embedded pilot in OTFS, and from scattered pilots in OFDM "
+        "(default: the detector is given the true channel)"
+    )
     parser.add_argument("--pilot", action="store_true", default=None, help=pilot)
     phase = "make each path's phase cyclic in the frame, as in the paper, or keep it continuous (default: cyclic)"
     parser.add_argument("--cyclic-phase", action=argparse.BooleanOptionalAction, help=phase)

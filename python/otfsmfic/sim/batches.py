@@ -14,14 +14,16 @@ from otfsmfic.air.transmitter import Transmitter
 from otfsmfic.channel.noise import complex_noise, noise_variance
 from otfsmfic.channel.stream import Channel
 from otfsmfic.detect.registry import QUICK
+from otfsmfic.receive.decoder import REFINEMENTS
 from otfsmfic.receive.receiver import Receiver
 from otfsmfic.sim.counts import Batch, Counts
-from otfsmfic.sim.experiment import Curve, Experiment, names_of
+from otfsmfic.sim.experiment import Curve, Experiment, pairs_of
+from otfsmfic.sim.frames import run_frames
 from otfsmfic.sim.link import Link
-from otfsmfic.sim.ofdm import MOST_LMMSE_CARRIERS, OFDM_RECEIVERS
-from otfsmfic.sim.uncoded import run_uncoded
+from otfsmfic.sim.pairs import OFDM_WITH_PILOTS
+from otfsmfic.sim.receivers import make_receiver
 
-_QUICK_NAMES = {*QUICK, "ofdm"}
+_QUICK_NAMES = {*QUICK, "ofdm", "one-tap", *OFDM_WITH_PILOTS}
 _BATCH_SYMBOLS = 1 << 16
 _GAP_SYMBOLS = 64
 _PULSE_TAILS = 5
@@ -34,17 +36,15 @@ def batch_frames(experiment: Experiment) -> int:
     detector is listed.
     """
     frames = _BATCH_SYMBOLS // (experiment.M * experiment.N)  # type: ignore[operator]
-    return min(max(frames if set(names_of(experiment)) <= _QUICK_NAMES else frames // 32, 1), 256)
+    is_quick = all(pair.names[1] in _QUICK_NAMES for pair in pairs_of(experiment))
+    return min(max(frames if is_quick else frames // 32, 1), 256)
 
 
 def check(link: Link) -> None:
     """Raises at once any error that the first batch would raise in a worker."""
-    link.paths(link.ofdm_grid or link.grid, 0, 0)
-    for index, name in enumerate(link.names):
-        if name == "ofdm-lmmse" and link.grid.M > MOST_LMMSE_CARRIERS:
-            raise ValueError(f"ofdm-lmmse takes M up to {MOST_LMMSE_CARRIERS}, not {link.grid.M}")
-        if name not in OFDM_RECEIVERS:
-            link.detector(index)
+    for index, signal in enumerate(link.signals):
+        link.paths(signal.grid, 0, 0)
+        make_receiver(link, index, link.experiment.iterations)
     profile, needed = link.experiment.profile, math.floor(link.longest_delay) + _PULSE_TAILS
     if profile and needed > profile.max_delay:
         message = f"this channel needs a profile whose max_delay is at least {needed}, and frames will be lost"
@@ -59,7 +59,7 @@ def run_batch(experiment: Experiment, number: int, curves: Sequence[Curve]) -> B
         # Every speed starts the same streams, and so has the same bits, gains, angles and noise.
         streams = [np.random.default_rng([experiment.seed, number, stream]) for stream in range(3)]
         part = {curve: counts for curve, counts in batch.items() if curve[0] == speed}
-        (_run_modem if experiment.profile else run_uncoded)(
+        (_run_modem if experiment.profile else run_frames)(
             Link(experiment, experiment.speed[speed]), frames, streams, part
         )
     return batch
@@ -78,10 +78,11 @@ def _run_modem(link: Link, frames: range, streams: list, batch: Batch) -> None:
         noise = complex_noise(noise_rng, length, noise_scale(profile))
         bursts.append((Channel(fine, paths, math.inf, seed=0).apply(samples), noise))
 
+    rounds = REFINEMENTS if experiment.feedback_rounds is None else experiment.feedback_rounds
     for (_, snr, index), points in batch.items():
         level = np.float32(math.sqrt(noise_variance(experiment.snr[snr])))
         for limit, counts in zip(experiment.iterations, points, strict=True):
-            receiver, counts.bound = Receiver(profile, experiment.detector[index], limit, threads=1), math.nan
+            receiver, counts.bound = Receiver(profile, link.pairs[index].detector, limit, rounds, threads=1), math.nan
             for signal, noise in bursts:
                 before, start = replace(receiver.counters), time.perf_counter()
                 reports = receiver.receive(signal + noise * level)

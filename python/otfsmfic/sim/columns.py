@@ -5,6 +5,9 @@ import re
 import unicodedata
 from typing import Any
 
+from otfsmfic.sim.pairs import OFDM_RECEIVERS
+from otfsmfic.waveform.waveforms import WAVEFORMS
+
 Row = dict[str, Any]
 
 COLUMNS = (  # every result file has these
@@ -18,7 +21,6 @@ ALL_COLUMNS = (LABEL, *COLUMNS, NMSE, "waveform", ROUNDS)  # new ones go last, b
 TEXTS = (LABEL, "waveform", "detector")
 SNRS = ("snr_db", "ebn0_db")
 RATES = ("ber", "fer")
-WAVEFORMS = ("otfs", "ofdm", "afdm", "otsm", "sc")
 
 _COUNTS = ("iterations", "frames", "bits", "errors", "frame_errors")
 _PROBABILITIES = (*RATES, "ber_low", "ber_high", "bound_ber")
@@ -80,7 +82,7 @@ def checked_row(row: Row) -> Row:
 
 def implied_waveform(detector: str) -> str:
     """The waveform of a row that names only its detector."""
-    return "ofdm" if detector in ("ofdm", "ofdm-lmmse") else "otfs"
+    return "ofdm" if detector in OFDM_RECEIVERS else "otfs"
 
 
 def with_waveform(row: Row) -> Row:

@@ -18,6 +18,7 @@ class Counts:
     seconds: float = 0.0
     bound: float = 0.0  # the matched-filter bound, summed over frames
     nmse: float = 0.0  # of the channel estimate, summed over frames
+    feedback_rounds: int = 0
 
     def add_frame(self, errors: int, iterations: int, failed: bool = False) -> None:
         self.frames += 1

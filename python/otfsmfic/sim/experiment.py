@@ -5,18 +5,19 @@ import itertools
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from otfsmfic._checks import choose, integer, real
+from otfsmfic._checks import integer, real
 from otfsmfic._toml import read_toml, versioned
+from otfsmfic.air.coding.frame_code import checked_rate
 from otfsmfic.air.profile import Profile, profile_from
 from otfsmfic.channel.measured import names_responses
 from otfsmfic.channel.models import ChannelModel
-from otfsmfic.detect.detector import MAX_ITERATIONS, detector_name
-from otfsmfic.sim.ofdm import OFDM_RECEIVERS
+from otfsmfic.detect.detector import MAX_ITERATIONS
+from otfsmfic.sim.pairs import Pair, curve_detector_name, paired, waveform_name
 from otfsmfic.sim.sweeps import listed, numbers_in, sweep
 from otfsmfic.waveform.constellation import Constellation
 from otfsmfic.waveform.grid import Grid
@@ -31,15 +32,20 @@ _OPTIONAL: dict[str, tuple[Any, float, float]] = {
     "damping": (real, 0.01, 1),
     "snapshot_hz": (real, 1e-6, 1e12),
     "tap_ns": (real, 1e-6, 1e12),
+    "feedback_rounds": (integer, 0, 50),
 }
 
-Curve = tuple[int, int, int]  # indices of a speed, an SNR and a detector; one detection serves all iteration limits
+Curve = tuple[int, int, int]  # indices of a speed, an SNR and a Pair; one detection serves all iteration limits
 
 
-def _curve_name(name: Any) -> str:
-    if isinstance(name, str) and "ofdm" in name.casefold() and ":" not in name:
-        return choose(name, OFDM_RECEIVERS, "OFDM receiver")
-    return detector_name(name)
+def _distinct(value: Any, name_of: Callable[[Any], str], what: str) -> tuple[Any, ...] | None:
+    """The listed names in their standard spelling, and users' classes as they are."""
+    if value is None:
+        return None
+    given = [name for item in listed(value) for name in listed(item)]
+    if not given:
+        raise ValueError(f"{what} needs at least one name")
+    return tuple({name_of(name): name if callable(name) else name_of(name) for name in given}.values())
 
 
 def _constellation(value: Any) -> Any:
@@ -56,10 +62,13 @@ class Experiment:
     """The settings of a BER measurement. The defaults are the UAMP-MFIC paper's: uncoded, with a known channel.
 
     ``snr``, ``speed`` and ``iterations`` each take a number, a list, or text such as ``"12,20"`` or ``"8:2:22"``
-    (start, step and stop). They and ``detector`` are stored as tuples, and every combination is one point.
+    (start, step and stop). They, ``waveform`` and ``detector`` are stored as tuples. Each combination is a point.
 
     Attributes:
-        detector: One or several of ``DETECTORS``, ``"ofdm"``, ``"ofdm-lmmse"`` and users' own detectors.
+        detector: One or several names. OTFS takes ``DETECTORS`` and users' own detectors. The other waveforms take
+            ``"ep"`` and ``"lmmse"``, and OFDM also ``"one-tap"``, or with a pilot ``"iterative"`` and ``"wiener"``. A
+            waveform that none of the names suits gets its strongest detector, which for OTFS is ``"ep-mfic"``.
+            ``"ofdm"`` and ``"ofdm-lmmse"`` add a curve of OFDM with a known channel, for ``"one-tap"`` or ``"lmmse"``.
         snr: Es/N0, in dB.
         speed: The speed, in km/h.
         iterations: The detector's maximum number of iterations.
@@ -80,7 +89,8 @@ class Experiment:
             ``N``, ``constellation`` and ``spacing_hz``.
         prefix: The kind of guard interval, as for ``Grid``.
         cp: The length of each slot's guard and of OFDM's prefix, in samples. The default is the channel's delay.
-        pilot: Whether the channel is estimated from an ``EmbeddedPilot``. If not, the detector is given the true one.
+        pilot: Whether the channel is estimated, from an ``EmbeddedPilot`` in OTFS and from scattered pilots in OFDM. If
+            not, the detector is given the true one.
         pilot_db: The pilot's energy relative to a data symbol's, in dB. Setting it also sets ``pilot``. By default
             the pilot gets the energy that its guard saves.
         max_delay: The delay spread that the pilot's guard allows, in samples. The default is the channel's.
@@ -89,9 +99,13 @@ class Experiment:
         powers_db: The relative mean power of each of those paths, in dB.
         snapshot_hz: The rate of a measured channel's snapshots, in Hz. The default is one for each frame.
         tap_ns: The spacing of a measured channel's delays, in ns. The default is one sample.
+        waveform: One or several of ``WAVEFORMS`` and users' ``CustomWaveform`` classes. The default is OTFS.
+        code_rate: The rate of a ``FrameCode`` on each frame, such as ``"1/2"``. By default there is no code.
+        feedback_rounds: The maximum number of rounds of decoder feedback for a frame. The default is 4, or with a
+            profile the receiver's.
     """
 
-    detector: Any = "ep-mfic"
+    detector: Any = None
     snr: Any = "8:2:22"
     speed: Any = 300
     iterations: Any = 20
@@ -118,17 +132,19 @@ class Experiment:
     powers_db: Any = None
     snapshot_hz: float | None = None
     tap_ns: float | None = None
+    waveform: Any = None
+    code_rate: Any = None
+    feedback_rounds: int | None = None
 
     def __post_init__(self) -> None:
-        given = [name for item in listed(self.detector) for name in listed(item)]
-        detectors = {_curve_name(name): name if callable(name) else _curve_name(name) for name in given}
-        if not detectors:
-            raise ValueError("detector needs at least one name")
+        detector = "ep-mfic" if self.detector is None and self.waveform is None else self.detector
         for key in ("cyclic_phase", "pilot"):
             if not isinstance(getattr(self, key), bool):
                 raise ValueError(f"{key} must be true or false, not {getattr(self, key)!r}")
         self._set(
-            detector=tuple(detectors.values()),
+            detector=_distinct(detector, curve_detector_name, "detector"),
+            waveform=_distinct(self.waveform, waveform_name, "waveform"),
+            code_rate=None if self.code_rate is None else str(checked_rate(self.code_rate)),
             snr=sweep(self.snr, "snr", real, -50, 200),
             speed=sweep(self.speed, "speed", real, 0, 1e6),
             iterations=sweep(self.iterations, "iterations", integer, 1, MAX_ITERATIONS),
@@ -141,7 +157,7 @@ class Experiment:
                 self._set(**{key: check(getattr(self, key), key, low, high)})
         self._resolve_link()
         self._resolve_channel()
-        if math.prod(map(len, (self.detector, self.snr, self.speed, self.iterations))) > MAX_POINTS:
+        if math.prod(map(len, (pairs_of(self), self.snr, self.speed, self.iterations))) > MAX_POINTS:
             raise ValueError(f"an experiment may have at most {MAX_POINTS} points")
 
     def _set(self, **values: Any) -> None:
@@ -163,8 +179,10 @@ class Experiment:
             }
             if clash := [key for key, value in link.items() if getattr(self, key) not in (None, value)]:
                 raise ValueError(f"the profile sets {clash[0]}: change it there")
-            if self.pilot or self.prefix != "frame" or set(names_of(self)) & set(OFDM_RECEIVERS):
-                raise ValueError("a profile runs the modem, with its own prefix and pilot, and with no OFDM receiver")
+            if self.code_rate not in (None, profile.code_rate):
+                raise ValueError("the profile sets code_rate: change it there")
+            if self.pilot or self.prefix != "frame" or any(pair.waveform != "otfs" for pair in pairs_of(self)):
+                raise ValueError("a profile runs the modem, with its own prefix and pilot, and with no other waveform")
             self._set(profile=profile)
         link["channel"] = "letter" if self.profile is None or self.delays_ns is not None else "eva"
         self._set(**{key: value for key, value in link.items() if getattr(self, key) is None})
@@ -198,8 +216,8 @@ class Experiment:
             settings = versioned(table, KEYS, EXPERIMENT_VERSION)
             for key in settings.keys() & {"profile", "channel"}:
                 settings[key] = _beside(Path(path), settings[key])
-            if "detector" in settings:
-                settings["detector"] = [_beside(Path(path), value) for value in listed(settings["detector"])]
+            for key in settings.keys() & {"detector", "waveform"}:
+                settings[key] = [_beside(Path(path), value) for value in listed(settings[key])]
             return Experiment(**settings | changes)
         except ValueError as error:
             raise ValueError(f"{os.fspath(path)}: {error}") from None
@@ -210,13 +228,13 @@ DEFAULTS = {field.name: field.default for field in fields(Experiment)}
 _WRITTEN_IF_SET = KEYS[KEYS.index("prefix") :]  # so that result files without these keys still match their experiment
 
 
-def names_of(experiment: Experiment) -> list[str]:
-    return [_curve_name(detector) for detector in experiment.detector]
+def pairs_of(experiment: Experiment) -> list[Pair]:
+    return paired(experiment.waveform, experiment.detector, experiment.pilot)
 
 
 def curves_of(experiment: Experiment) -> list[Curve]:
-    speeds, snrs, detectors = (range(len(each)) for each in (experiment.speed, experiment.snr, experiment.detector))
-    return list(itertools.product(speeds, snrs, detectors))
+    speeds, snrs, pairs = (range(len(each)) for each in (experiment.speed, experiment.snr, pairs_of(experiment)))
+    return list(itertools.product(speeds, snrs, pairs))
 
 
 def settings_of(experiment: Experiment) -> dict[str, Any]:
@@ -227,7 +245,10 @@ def settings_of(experiment: Experiment) -> dict[str, Any]:
     plain = {key: list(value) if isinstance(value, tuple) else value for key, value in given.items()}
     if not isinstance(experiment.constellation, str):
         plain["constellation"] = [[point.real, point.imag] for point in experiment.constellation]
-    return plain | {"detector": names_of(experiment), "profile": experiment.profile and dict(vars(experiment.profile))}
+    for key, name_of in (("detector", curve_detector_name), ("waveform", waveform_name)):
+        if plain.get(key):
+            plain[key] = list(map(name_of, plain[key]))
+    return plain | {"profile": experiment.profile and dict(vars(experiment.profile))}
 
 
 def _beside(file: Path, value: Any) -> Any:

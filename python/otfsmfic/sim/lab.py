@@ -17,7 +17,8 @@ from otfsmfic.sim.engines import Engine, open_engine
 from otfsmfic.sim.experiment import KEYS, Curve, Experiment, curves_of, settings_of
 from otfsmfic.sim.journal import Journal
 from otfsmfic.sim.link import Link, warn_of_ignored
-from otfsmfic.sim.results import Results, check_destination, results_of
+from otfsmfic.sim.results import Results, check_destination
+from otfsmfic.sim.rows import results_of
 
 Name = str | os.PathLike[str]
 _SLOT_CHECK_SECONDS = 2.0
@@ -105,7 +106,7 @@ def ber(
     paths = list(dict.fromkeys(map(Path, [output] if isinstance(output, str | os.PathLike) else output)))
     for path in paths:
         check_destination(path, overwrite)
-    link = Link(plan)
+    link = Link(plan, plan.speed[-1])
     batches.check(link)
     is_saved_run = settings.keys() >= settings_of(plan).keys()  # saved settings include the defaults
     warn_of_ignored(link, () if is_saved_run else {key for key, value in settings.items() if value is not None})
@@ -127,7 +128,7 @@ def ber(
             if progress:
                 progress(accumulator.progress)
             _work(engine, accumulator, -(-plan.frames // batches.batch_frames(plan)), record)
-            results = results_of(link, accumulator.totals)
+            results = results_of(plan, accumulator.totals)
             for path in paths:
                 results.save(path, overwrite)
             saved = True

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""An experiment's grid, channel model and pilot, with the defaults filled in."""
+"""An experiment's grid, channel model and signals at one speed, with the defaults filled in."""
 
 import warnings
 from collections.abc import Container
@@ -14,19 +14,26 @@ from otfsmfic.channel.measured import MeasuredChannel, names_responses, replayed
 from otfsmfic.channel.models import ChannelModel
 from otfsmfic.channel.paths import Paths
 from otfsmfic.channel.taps import check_size
-from otfsmfic.detect.detector import Detector
+from otfsmfic.detect.ofdm.pilots import ScatteredPilots
 from otfsmfic.detect.registry import DAMPED
-from otfsmfic.sim.experiment import DEFAULTS, Experiment, names_of
-from otfsmfic.sim.ofdm import OFDM_RECEIVERS
+from otfsmfic.sim.experiment import DEFAULTS, Experiment, pairs_of
+from otfsmfic.sim.pairs import OFDM_WITH_PILOTS, Pair
+from otfsmfic.sim.signals import Signal, make_waveform
 from otfsmfic.waveform.constellation import Constellation
-from otfsmfic.waveform.grid import Grid
+from otfsmfic.waveform.grid import Grid, slot_length
+
+_FEEDBACK_ROUNDS = 4
 
 
 class Link:
-    """Unless they are set, the prefix and the pilot's guard are the shortest that cover the channel's delay."""
+    """Unless they are set, the prefix and the pilot's guard are the shortest that cover the channel's delay.
+
+    ``pairs``, their ``names`` and ``signals`` are in the order of the curves. ``grid`` and ``pilot`` are those of OTFS.
+    """
 
     def __init__(self, experiment: Experiment, speed: float = 0) -> None:
-        self.experiment, self.names = experiment, names_of(experiment)
+        self.experiment, self.pairs = experiment, pairs_of(experiment)
+        self.names = [pair.names for pair in self.pairs]
         given: Any = experiment  # its optional fields have values by now
         self.alphabet = Constellation(given.constellation)
         self.model: ChannelModel | MeasuredChannel
@@ -45,22 +52,44 @@ class Link:
         )
         # The span includes the tails of the fractional-delay filters.
         self.longest_delay, self.span = example.delays.max(), len(example.pulses) - 1
-        cp, has_ofdm = self.span if given.cp is None else given.cp, bool(set(self.names) & set(OFDM_RECEIVERS))
-        if cp < self.span and (has_ofdm or given.prefix != "frame"):
-            raise ValueError(f"cp = {cp} does not cover the channel's delay of {self.span} samples")
+        self._cp = self.span if given.cp is None else given.cp
+        self._max_delay = self.span if given.max_delay is None else given.max_delay
+        self._max_doppler = self._largest_doppler()
         if given.prefix != "frame":
-            self.grid = replace(self.grid, cp=cp, prefix=given.prefix)
+            self.grid = replace(self.grid, cp=self._cp, prefix=given.prefix)
         check_size(self.span + 1, self.grid)
-        self.ofdm_grid = replace(self.grid, cp=cp, prefix="slot") if has_ofdm else None
-        max_delay = self.span if given.max_delay is None else given.max_delay
-        self.pilot = EmbeddedPilot(self.grid, max_delay, given.pilot_db) if given.pilot else None
+        # The names ofdm and ofdm-lmmse count the symbols at which OTFS has data, so they need its pilot too.
+        has_pilot = given.pilot and any(detector not in OFDM_WITH_PILOTS for _, detector in self.names)
+        self.pilot = EmbeddedPilot(self.grid, self._max_delay, given.pilot_db) if has_pilot else None
         self.cyclic_phase = given.cyclic_phase and not given.pilot  # a phase jump would disturb the channel estimate
+        self.feedback_rounds = _FEEDBACK_ROUNDS if given.feedback_rounds is None else given.feedback_rounds
+        self._signals: dict[tuple[str, bool], Signal] = {}
+        self.signals = [self._signal(pair) for pair in self.pairs]
 
-    @property
-    def frame_bits(self) -> int:
-        if self.experiment.profile:
-            return 8 * self.experiment.profile.frame_bytes
-        return (self.pilot.data_symbols if self.pilot else self.grid.size) * self.alphabet.bits_per_symbol
+    def _largest_doppler(self) -> float:
+        """In bins. Of measured responses, it is that of the first frame, without the weakest 1% of the power."""
+        if isinstance(self.model, ChannelModel):
+            return (self.model.name != "awgn") * self.model.max_doppler_hz * self.grid.N / self.model.spacing_hz
+        paths = self.paths(self.grid, 0, 0)
+        order = np.argsort(abs(paths.dopplers))
+        power = np.cumsum(abs(paths.gains[order]) ** 2)
+        return float(abs(paths.dopplers[order[np.searchsorted(power, 0.99 * power[-1])]]))
+
+    def _signal(self, pair: Pair) -> Signal:
+        """The detectors of one waveform share it."""
+        name, detector = pair.names
+        if (key := (name, detector in OFDM_WITH_PILOTS)) not in self._signals:
+            waveform = make_waveform(pair.waveform, self.grid, self._cp, self._max_doppler)
+            grid = waveform.grid
+            if grid.prefix != "frame" and grid.cp < self.span:
+                raise ValueError(f"cp = {grid.cp} does not cover the channel's delay of {self.span} samples")
+            pilot: Any = self.pilot
+            if detector in OFDM_WITH_PILOTS:
+                pilot = ScatteredPilots(grid, self._max_delay, self._max_doppler * slot_length(grid) / grid.size)
+            indices, is_sent = pilot.data_indices if pilot else None, name == "otfs" or detector in OFDM_WITH_PILOTS
+            code_rate = None if self.experiment.profile else self.experiment.code_rate
+            self._signals[key] = Signal(waveform, self.alphabet, pilot if is_sent else None, indices, code_rate)
+        return self._signals[key]
 
     def paths(self, grid: Grid, rng: np.random.Generator | int, frame: int, step: int = 1) -> Paths:
         """A frame's channel, on a ``grid`` with ``step`` samples per symbol."""
@@ -72,18 +101,13 @@ class Link:
             return Paths(paths.gains, paths.delays * step, paths.dopplers)
         return paths
 
-    def detector(self, index: int) -> Detector:
-        experiment, limits = self.experiment, self.experiment.iterations
-        damping = experiment.damping if self.names[index] in DAMPED else None
-        name = experiment.detector[index]
-        return Detector(name, self.grid, self.alphabet, limits[-1], trace=len(limits) > 1, damping=damping)
-
 
 def warn_of_ignored(link: Link, given: Container[str]) -> None:
     """Warns of each setting that has no effect, if it is in ``given`` or differs from its default."""
     experiment, name = link.experiment, link.experiment.channel
     measured, channel = isinstance(link.model, MeasuredChannel), f"the channel {name!r}"
     plain = experiment.prefix == "frame" and not (experiment.pilot or experiment.profile)
+    has_slot_guard = any(signal.grid.prefix != "frame" for signal in link.signals)
     ignored_by = {
         "paths": name != "letter" and channel,
         "delay_spread_ns": name not in TDL and channel,
@@ -91,10 +115,12 @@ def warn_of_ignored(link: Link, given: Container[str]) -> None:
         "spacing_hz": (name == "awgn" or (measured and not (experiment.snapshot_hz or experiment.tap_ns))) and channel,
         **dict.fromkeys(("snapshot_hz", "tap_ns"), not measured and channel),
         "cyclic_phase": channel if name == "awgn" else not plain and "a pilot, a profile or a guard on each slot",
-        "cp": experiment.prefix == "frame" and not link.ofdm_grid and "prefix 'frame', which always covers the channel",
+        "cp": not has_slot_guard and "prefix 'frame', which always covers the channel",
         "max_delay": not experiment.pilot and "a run with no pilot",
-        "damping": (experiment.profile or not set(link.names) & set(DAMPED))
-        and f"all but {', '.join(DAMPED)}, uncoded",
+        "damping": (experiment.profile or not any(detector in DAMPED for _, detector in link.names))
+        and f"all but {', '.join(DAMPED)}, and by a profile",
+        "feedback_rounds": not (experiment.code_rate or experiment.profile) and "a run with no code_rate",
+        "pilot_db": not link.pilot and "OFDM, whose pilots have the power of its data",
     }
     usual = DEFAULTS | {
         "speed": (DEFAULTS["speed"],),
@@ -103,6 +129,6 @@ def warn_of_ignored(link: Link, given: Container[str]) -> None:
     for key, cause in ignored_by.items():
         if cause and (key in given or getattr(experiment, key) != usual[key]):
             warnings.warn(f"{key} has no effect: it is ignored by {cause}", RuntimeWarning, stacklevel=3)
-    if link.pilot and link.pilot.max_delay < link.span:
-        message = f"max_delay = {link.pilot.max_delay} is less than the channel's delay of {link.span} samples"
+    if experiment.pilot and experiment.max_delay is not None and experiment.max_delay < link.span:
+        message = f"max_delay = {experiment.max_delay} is less than the channel's delay of {link.span} samples"
         warnings.warn(f"{message}, so the estimate will miss some paths", RuntimeWarning, stacklevel=3)

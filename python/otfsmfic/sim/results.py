@@ -1,9 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Measured points, and their files."""
 
-import itertools
 import json
-import math
 import os
 import warnings
 from collections.abc import Mapping
@@ -14,12 +12,8 @@ from typing import TYPE_CHECKING, Any
 from otfsmfic._files import replace_file
 from otfsmfic._toml import decode_text
 from otfsmfic._version import __version__
-from otfsmfic.air.coding.header import CODE_RATES
-from otfsmfic.sim.columns import COLUMNS, NMSE, checked_row, implied_waveform, with_waveform
-from otfsmfic.sim.counts import Batch, Counts
+from otfsmfic.sim.columns import checked_row, with_waveform
 from otfsmfic.sim.curves import PlotOptions
-from otfsmfic.sim.experiment import settings_of
-from otfsmfic.sim.link import Link
 from otfsmfic.sim.printed import printed_table
 from otfsmfic.sim.tables import read_table, write_table
 
@@ -39,23 +33,6 @@ def check_destination(path: Path, overwrite: bool) -> None:
         raise ValueError(f"{path} is a folder, or its folder does not exist")
     if path.exists() and not overwrite:
         raise ValueError(f"{path} exists. Choose another name, or ask to overwrite it")
-
-
-def _measures(counts: Counts, bits: int, burst: float) -> dict[str, Any]:
-    low, high = counts.interval(bits, burst)
-    return {
-        "frames": counts.frames,
-        "bits": counts.frames * bits,
-        "errors": counts.errors,
-        "ber": counts.errors / (counts.frames * bits),
-        "ber_low": low,
-        "ber_high": high,
-        "bound_ber": None if math.isnan(counts.bound) else counts.bound / counts.frames,
-        "frame_errors": counts.frame_errors,
-        "fer": counts.frame_errors / counts.frames,
-        "mean_iterations": counts.iterations / counts.frames,
-        "bits_per_second": counts.frames * bits / counts.seconds if counts.seconds else None,
-    }
 
 
 @dataclass(frozen=True)
@@ -167,23 +144,6 @@ class Results:
 
     def __str__(self) -> str:
         return printed_table(self.rows)
-
-
-def results_of(link: Link, totals: Batch) -> Results:
-    experiment, bits, rows = link.experiment, link.frame_bits, []
-    rate = CODE_RATES[experiment.profile.code_rate] if experiment.profile else 1
-    bit_db = 10 * math.log10(link.alphabet.bits_per_symbol * rate)
-    cases = itertools.product(*map(enumerate, (link.names, experiment.speed, experiment.iterations)))
-    for (index, name), (place, speed), (step, limit) in cases:
-        burst = bits / 2  # assumed errors in a failed frame, until a point at a lower SNR gives a measured value
-        for level, snr in enumerate(experiment.snr):
-            counts = totals[place, level, index][step]
-            point = dict(zip(COLUMNS, (name, snr, snr - bit_db, speed, limit), strict=False))
-            rows.append(point | {"waveform": implied_waveform(name)} | _measures(counts, bits, burst))
-            if link.pilot:
-                rows[-1][NMSE] = 10 * math.log10(counts.nmse / counts.frames) if counts.nmse > 0 else None
-            burst = counts.errors / counts.frame_errors if counts.errors else burst
-    return Results(settings_of(experiment), rows)
 
 
 def _spreadsheet_text(raw: bytes, path: str | os.PathLike[str]) -> str:
