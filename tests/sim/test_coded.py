@@ -2,6 +2,7 @@
 """The lab with a code, and OFDM with pilots."""
 
 import math
+import warnings
 from pathlib import Path
 
 import pytest
@@ -86,3 +87,11 @@ def test_settings_without_an_effect_get_a_warning():
         rows_of(code_rate=None, feedback_rounds=2, snr=10, frames=1)
     with pytest.warns(RuntimeWarning, match="pilot_db has no effect"):
         rows_of(waveform="ofdm", pilot_db=30, snr=10, frames=1)
+
+
+def test_each_waveform_is_warned_of_its_own_pilots_doppler_limit():
+    for speed, expected in ((1000, []), (2500, ["OFDM's pilots follow 0.5"])):
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            rows_of(waveform="ofdm", pilot=True, speed=speed, snr=10, frames=1)
+        assert len(said) == len(expected) and all(text in str(said[0].message) for text in expected)

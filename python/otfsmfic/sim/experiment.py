@@ -12,6 +12,7 @@ from typing import Any
 
 from otfsmfic._checks import integer, real
 from otfsmfic._toml import read_toml, versioned
+from otfsmfic._units import DECIBELS, HERTZ, KMH, NANOSECONDS
 from otfsmfic.air.coding.frame_code import checked_rate
 from otfsmfic.air.profile import Profile, profile_from
 from otfsmfic.channel.measured import names_responses
@@ -27,12 +28,12 @@ MAX_POINTS = 20_000
 _OPTIONAL: dict[str, tuple[Any, float, float]] = {
     "errors": (integer, 1, 10**15),
     "cp": (integer, 0, 8191),
-    "pilot_db": (real, 0, 60),
+    "pilot_db": (DECIBELS.real, 0, 60),
     "max_delay": (integer, 0, 255),
     "damping": (real, 0.01, 1),
-    "snapshot_hz": (real, 1e-6, 1e12),
-    "tap_ns": (real, 1e-6, 1e12),
     "feedback_rounds": (integer, 0, 50),
+    "snapshot_hz": (HERTZ.real, 1e-6, 1e12),
+    "tap_ns": (NANOSECONDS.real, 1e-6, 1e12),
 }
 
 Curve = tuple[int, int, int]  # indices of a speed, an SNR and a Pair; one detection serves all iteration limits
@@ -63,6 +64,7 @@ class Experiment:
 
     ``snr``, ``speed`` and ``iterations`` each take a number, a list, or text such as ``"12,20"`` or ``"8:2:22"``
     (start, step and stop). They, ``waveform`` and ``detector`` are stored as tuples. Each combination is a point.
+    A quantity may be text with a unit, such as ``"300ns"``, ``"4G"`` or ``"0:20:80m/s"``, and is stored as a number.
 
     Attributes:
         detector: One or several names. OTFS takes ``DETECTORS`` and users' own detectors. The other waveforms take
@@ -103,6 +105,7 @@ class Experiment:
         code_rate: The rate of a ``FrameCode`` on each frame, such as ``"1/2"``. By default there is no code.
         feedback_rounds: The maximum number of rounds of decoder feedback for a frame. The default is 4, or with a
             profile the receiver's.
+        doppler_spectrum: ``"single"`` or ``"jakes"``, as for ``ChannelModel``.
     """
 
     detector: Any = None
@@ -135,6 +138,7 @@ class Experiment:
     waveform: Any = None
     code_rate: Any = None
     feedback_rounds: int | None = None
+    doppler_spectrum: str = "single"
 
     def __post_init__(self) -> None:
         detector = "ep-mfic" if self.detector is None and self.waveform is None else self.detector
@@ -145,8 +149,8 @@ class Experiment:
             detector=_distinct(detector, curve_detector_name, "detector"),
             waveform=_distinct(self.waveform, waveform_name, "waveform"),
             code_rate=None if self.code_rate is None else str(checked_rate(self.code_rate)),
-            snr=sweep(self.snr, "snr", real, -50, 200),
-            speed=sweep(self.speed, "speed", real, 0, 1e6),
+            snr=sweep(self.snr, "snr", real, -50, 200, DECIBELS),
+            speed=sweep(self.speed, "speed", real, 0, 1e6, KMH),
             iterations=sweep(self.iterations, "iterations", integer, 1, MAX_ITERATIONS),
             frames=integer(self.frames, "frames", 1, 10**10),
             pilot=self.pilot or self.pilot_db is not None,
@@ -168,6 +172,8 @@ class Experiment:
         link: dict[str, Any] = {"M": 64, "N": 32, "constellation": "16qam", "spacing_hz": 15e3}
         if self.constellation is not None:
             self._set(constellation=_constellation(self.constellation))
+        if self.spacing_hz is not None:
+            self._set(spacing_hz=HERTZ.real(self.spacing_hz, "spacing_hz"))
         if self.profile is not None:
             profile = profile_from(self.profile) if isinstance(self.profile, dict) else Profile.load(self.profile)
             spacing = profile.symbol_rate / profile.M
@@ -192,14 +198,16 @@ class Experiment:
     def _resolve_channel(self) -> None:
         measured = names_responses(self.channel)
         own: dict[str, Any] = {
-            key: numbers_in(value, key)
-            for key in ("delays_ns", "powers_db")
+            key: numbers_in(value, key, unit)
+            for key, unit in (("delays_ns", NANOSECONDS), ("powers_db", DECIBELS))
             if (value := getattr(self, key)) is not None
         }
         if measured and own:
             raise ValueError("give either measured responses or a delay profile, and not both")
         radio: tuple[Any, ...] = (self.carrier_hz, self.spacing_hz, self.delay_spread_ns, self.paths)
-        model = ChannelModel("letter" if measured else self.channel, 0, *radio, **own)
+        model = ChannelModel(
+            "letter" if measured else self.channel, 0, *radio, doppler_spectrum=self.doppler_spectrum, **own
+        )
         self._set(**{key: value for key, value in vars(model).items() if key in KEYS})
         self._set(channel=str(self.channel) if measured else model.name)
 

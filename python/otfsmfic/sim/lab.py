@@ -17,6 +17,7 @@ from otfsmfic.sim.engines import Engine, open_engine
 from otfsmfic.sim.experiment import KEYS, Curve, Experiment, curves_of, settings_of
 from otfsmfic.sim.journal import Journal
 from otfsmfic.sim.link import Link, warn_of_ignored
+from otfsmfic.sim.plausibility import warn_of_implausible
 from otfsmfic.sim.results import Results, check_destination
 from otfsmfic.sim.rows import results_of
 
@@ -110,6 +111,7 @@ def ber(
     batches.check(link)
     is_saved_run = settings.keys() >= settings_of(plan).keys()  # saved settings include the defaults
     warn_of_ignored(link, () if is_saved_run else {key for key, value in settings.items() if value is not None})
+    warn_of_implausible(link)
 
     accumulator, saved = Accumulator(plan), False
     with open_engine(plan, workers, scheduler) as engine:

@@ -41,9 +41,8 @@ class Link:
             self.model = MeasuredChannel(given.channel, given.snapshot_hz, given.tap_ns, given.spacing_hz)
         else:
             radio = given.carrier_hz, given.spacing_hz, given.delay_spread_ns, given.paths
-            self.model = ChannelModel(
-                given.channel, speed, *radio, delays_ns=given.delays_ns, powers_db=given.powers_db
-            )
+            keywords = {key: getattr(given, key) for key in ("delays_ns", "powers_db", "doppler_spectrum")}
+            self.model = ChannelModel(given.channel, speed, *radio, **keywords)
         self.grid = Grid(given.M, given.N, 0)
         example = (
             self.model.draw(self.grid, 0)
@@ -111,7 +110,7 @@ def warn_of_ignored(link: Link, given: Container[str]) -> None:
     ignored_by = {
         "paths": name != "letter" and channel,
         "delay_spread_ns": name not in TDL and channel,
-        **dict.fromkeys(("speed", "carrier_hz"), (measured or name == "awgn") and channel),
+        **dict.fromkeys(("speed", "carrier_hz", "doppler_spectrum"), (measured or name == "awgn") and channel),
         "spacing_hz": (name == "awgn" or (measured and not (experiment.snapshot_hz or experiment.tap_ns))) and channel,
         **dict.fromkeys(("snapshot_hz", "tap_ns"), not measured and channel),
         "cyclic_phase": channel if name == "awgn" else not plain and "a pilot, a profile or a guard on each slot",

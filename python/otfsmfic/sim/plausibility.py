@@ -12,6 +12,7 @@ import numpy as np
 from otfsmfic.channel.delay_profiles import TDL
 from otfsmfic.channel.measured import MeasuredChannel
 from otfsmfic.channel.models import ChannelModel
+from otfsmfic.detect.ofdm.pilots import ScatteredPilots
 from otfsmfic.sim.link import Link
 from otfsmfic.waveform.grid import slot_length
 
@@ -33,7 +34,7 @@ def warn_of_implausible(link: Link) -> None:
     """Gives one warning for each cause. It covers all the speeds of the link's experiment, so call it once."""
     if link.experiment.channel == "awgn":
         return
-    for check in (_delays, _carrier, _spacing, _powers, _satellite_speed, _doppler):
+    for check in (_delays, _carrier, _spacing, _powers, _satellite_speed, _doppler, _ofdm_doppler):
         for message in check(link):
             warnings.warn(message, RuntimeWarning, stacklevel=3)
 
@@ -120,7 +121,7 @@ def _satellite_speed(link: Link) -> Iterator[str]:
 
 def _doppler(link: Link) -> Iterator[str]:
     model, profile = link.model, link.experiment.profile
-    if not (link.pilot or profile):
+    if not (profile or (link.pilot and any(waveform == "otfs" for waveform, _ in link.names))):
         return
     slot_rate = _sample_rate(link) / slot_length(link.grid)
     limit = slot_rate * (_DOPPLER_LIMIT if link.grid.N >= _ENOUGH_SLOTS else _DOPPLER_LIMIT_WITH_FEW_SLOTS)
@@ -144,6 +145,16 @@ def _doppler(link: Link) -> Iterator[str]:
             f"at {where}, the Doppler shift of up to {max(beyond.values()):.5g} Hz is more than {receiver} follows: "
             f"{limit:.4g} Hz, or {speed * limit / beyond[speed]:.4g} km/h. {effect}. Lower the speed, or use {remedy}"
         )
+
+
+def _ofdm_doppler(link: Link) -> Iterator[str]:
+    """``link`` is that of the highest speed. The pilots get denser with the speed, until every OFDM symbol has some."""
+    for pilots in {signal.pilot for signal in link.signals if isinstance(signal.pilot, ScatteredPilots)}:
+        if pilots.max_doppler > pilots.max_doppler_followed:
+            yield (
+                f"the Doppler shift reaches {pilots.max_doppler:.2g} cycles in an OFDM symbol, and OFDM's pilots "
+                f"follow {pilots.max_doppler_followed:g}. Lower the speed, or use a larger spacing_hz"
+            )
 
 
 def _measured_spread_hz(channel: MeasuredChannel, frame_seconds: float) -> float:
