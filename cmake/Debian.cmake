@@ -2,7 +2,7 @@
 # cmake -B build -DCMAKE_INSTALL_PREFIX=/usr && cmake --build build --target package
 math(EXPR next_minor "${Python_VERSION_MINOR} + 1")
 set(depends "python3 (>= 3.${Python_VERSION_MINOR})" "python3 (<< 3.${next_minor})" "gnuradio (>= 3.10)"
-            python3-numpy python3-scipy python3-matplotlib python3-threadpoolctl python3-zfec
+            python3-numpy python3-scipy python3-h5py python3-matplotlib python3-threadpoolctl python3-zfec
             gir1.2-gtk-3.0 libopenblas0 libstdc++6)
 if(Python_VERSION VERSION_LESS 3.11)
   list(APPEND depends python3-tomli)

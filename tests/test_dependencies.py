@@ -53,6 +53,13 @@ def test_every_way_to_install_lists_a_required_package(package):
         assert re.search(rf"python3-({{[\w,]*)?{package}", (ROOT / name).read_text()), name
 
 
+def test_every_way_to_install_lists_h5py():
+    assert "h5py" in installed(PROJECT["dependencies"], "linux", "aarch64") and "h5py" in doctor._PACKAGES
+    assert "h5py" not in installed(PROJECT["dependencies"], "linux", "armv7l")  # it has no wheel there
+    for name in ("gr-otfsmfic", "cmake/Python.cmake", "cmake/Debian.cmake", "docs/install.md"):
+        assert re.search(r"python3-({[\w,]*)?h5py", (ROOT / name).read_text()), name
+
+
 @pytest.mark.filterwarnings("default")
 def test_without_raptorq_tx_and_rx_name_it(cli, monkeypatch):
     """The stored recording has lost its first frame, and needs repair."""

@@ -24,6 +24,7 @@ _PACKAGES = {
     "numpy": "sudo apt install python3-numpy",
     "scipy": "sudo apt install python3-scipy",
     "matplotlib": "for plots: sudo apt install python3-matplotlib",
+    "h5py": "for measured channels in MATLAB 7.3 files: sudo apt install python3-h5py",
     "zfec": "for --redundancy on datagrams, and the datagram blocks: sudo apt install python3-zfec",
     "sigmf": f"for SigMF recordings: pip install sigmf {_OUTSIDE_VENV}",
     "raptorq": f"for --redundancy on files: pip install raptorq {_OUTSIDE_VENV}",
