@@ -3,61 +3,34 @@
 
 import math
 import os
-import re
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from otfsmfic._checks import complex_array, integer, mean_power, real, vector
+from otfsmfic._checks import integer, real
 from otfsmfic.channel.paths import MAX_PATHS, Paths, paths_of_tones
+from otfsmfic.channel.responses.files import FILE, SUFFIXES, read_array
+from otfsmfic.channel.responses.layout import arranged, checked_axes
 from otfsmfic.channel.taps import MAX_DELAY
 from otfsmfic.waveform.grid import Grid, checked_grid, leading_samples
 
-_FILE = re.compile(r"(.*\.(?:npy|mat))(?::(\w+))?", re.IGNORECASE | re.DOTALL)
-_MAX_VALUES = 1 << 26
 _FIT_TOLERANCE = 1e-5  # the target for the basis expansion's error, as a fraction of the energy (-50 dB)
 
 
 def names_responses(source: object) -> bool:
-    """Whether ``source`` has the form ``FILE.npy``, ``FILE.mat`` or ``FILE.mat:VARIABLE``."""
-    return isinstance(source, str | os.PathLike) and bool(_FILE.fullmatch(str(source)))
-
-
-def _from_mat(path: Path, variable: str | None) -> np.ndarray:
-    import scipy.io  # slow to import
-
-    try:
-        found = {name: value for name, value in scipy.io.loadmat(path).items() if not name.startswith("__")}
-    except NotImplementedError:
-        raise ValueError("it is in MATLAB's format 7.3. Save it again with the option -v7") from None
-    arrays = [name for name, value in found.items() if value.dtype.kind in "iufc" and value.size > 1]
-    if variable is None and len(arrays) == 1:
-        return found[arrays[0]]
-    if variable not in found:
-        raise ValueError(f"name one of its arrays ({', '.join(arrays) or 'it has none'}), as in {path.name}:NAME")
-    return found[variable]
-
-
-def _checked(values: ArrayLike) -> np.ndarray:
-    responses = np.atleast_2d(vector(complex_array(values, "the responses")))
-    if responses.ndim != 2 or not 1 <= responses.size <= _MAX_VALUES or responses.shape[1] > MAX_PATHS:
-        limits = f"up to {MAX_PATHS} delays and {_MAX_VALUES} values"
-        raise ValueError(f"the responses must be (snapshots, delays), with {limits}, not {responses.shape}")
-    if not (power := mean_power(responses, "the responses") * responses.shape[1]):
-        raise ValueError("the responses are all 0")
-    delays = np.flatnonzero(responses.any(axis=0))[-1] + 1
-    return responses[:, :delays].astype(complex) / math.sqrt(power)
+    """Whether ``source`` has the form ``FILE`` or ``FILE:NAME``, for a type of file that can hold responses."""
+    return isinstance(source, str | os.PathLike) and bool(FILE.fullmatch(str(source)))
 
 
 @lru_cache(maxsize=4)
-def _load(path: Path, variable: str | None, version: object) -> np.ndarray:
+def _load(path: Path, name: str | None, axes: str | None, has_rate: bool, version: object) -> tuple[np.ndarray, str]:
     """Cached, because the lab loads the file for every batch. ``version`` changes whenever the file does."""
     try:
-        is_mat = path.suffix.lower() == ".mat"
-        return _checked(_from_mat(path, variable) if is_mat else np.load(path, mmap_mode="r", allow_pickle=False))
+        array, origin = read_array(path, name)
+        responses, description = arranged(array, axes, has_rate)
+        return responses, f"{description}, {origin}" if origin else description
     except (PermissionError, IsADirectoryError):
         raise
     except Exception as error:  # the readers raise many kinds of exception on a damaged file
@@ -68,33 +41,46 @@ class MeasuredChannel:
     """A channel that replays measured impulse responses, and restarts at their end.
 
     Args:
-        responses: An array ``(snapshots, delays)``, or its file, as ``"FILE.npy"``, ``"FILE.mat"`` or
-            ``"FILE.mat:VARIABLE"``.
+        responses: An array ``(snapshots, delays)``, or its file: ``.npy``, ``.npz``, ``.mat``, ``.csv``, ``.tsv`` or
+            ``.txt``. ``"FILE.mat:NAME"`` and ``"FILE.npz:NAME"`` choose an array, and ``"FILE.csv:N"`` leaves out the
+            first N columns. A long delay before the first path is removed.
         snapshot_hz: The rate of the snapshots, in Hz. With it, they are interpolated in time, and the channel changes
             within a frame. Without it, each frame gets the next snapshot as a static channel.
         tap_ns: The spacing of the delays, in ns. The default is one sample.
         spacing_hz: The subcarrier spacing, in Hz. The sample rate is ``M * spacing_hz``.
+        axes: The array's axes in order, such as ``"delay,time"``. Each is ``time``, ``delay``, ``iq``, ``delay+iq``
+            (I and Q alternate), ``iq+delay`` (all I, then all Q), or an index that selects from that axis.
+            Without it, an array that does not look like ``"time,delay"`` raises ``ValueError``.
 
     Attributes:
         responses: The complex responses ``(snapshots, delays)``, scaled to a mean power gain of 1.
+        description: One line that says how the array was read.
         snapshot_hz: As given, in Hz, or None.
         tap_ns: As given, in ns, or None.
         spacing_hz: As given, in Hz.
     """
 
     def __init__(
-        self, responses: Any, snapshot_hz: float | None = None, tap_ns: float | None = None, spacing_hz: float = 15e3
+        self,
+        responses: Any,
+        snapshot_hz: float | None = None,
+        tap_ns: float | None = None,
+        spacing_hz: float = 15e3,
+        *,
+        axes: str | None = None,
     ) -> None:
         self.snapshot_hz = None if snapshot_hz is None else real(snapshot_hz, "snapshot_hz", 1e-6, 1e12)
         self.tap_ns = None if tap_ns is None else real(tap_ns, "tap_ns", 1e-6, 1e12)
         self.spacing_hz = real(spacing_hz, "spacing_hz", 1e-3, 1e10)
+        axes, has_rate = None if axes is None else checked_axes(axes), snapshot_hz is not None
         if not isinstance(responses, str | os.PathLike):
-            self.responses = _checked(responses)
-        elif match := _FILE.fullmatch(str(responses)):
+            self.responses, self.description = arranged(responses, axes, has_rate)
+        elif match := FILE.fullmatch(str(responses)):
             status = (path := Path(match[1]).expanduser()).stat()
-            self.responses = _load(path, match[2], (status.st_ino, status.st_size, status.st_mtime_ns))
+            version = status.st_ino, status.st_size, status.st_mtime_ns
+            self.responses, self.description = _load(path, match[2], axes, has_rate, version)
         else:
-            raise ValueError(f"impulse responses come from a .npy or .mat file, not {str(responses)!r}")
+            raise ValueError(f"impulse responses come from a file of the type {SUFFIXES}, not {str(responses)!r}")
 
     def paths(self, grid: Grid, frame: int = 0) -> Paths:
         """The channel of the frame with the number ``frame``, counted from 0.

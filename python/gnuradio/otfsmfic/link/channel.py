@@ -32,6 +32,8 @@ class channel(FrameBlock):
     After the modem's transmitter, it takes the frame length, the sample rate and the signal level from the profile.
     It then ignores ``grid``, ``cyclic_phase`` and the model's ``spacing_hz``, and adds no tags.
 
+    With measured responses, it logs how their array was read.
+
     Inputs:
 
     * 0: samples, ``complex64``. A frame has ``grid.frame_length`` of them, or ``profile.frame_samples`` in the modem.
@@ -80,6 +82,8 @@ class channel(FrameBlock):
             self._declare_settings(**grid_settings(grid, True))
         else:
             self._use_profile(otfs.Profile.load(profile), model, snr_db)
+        self._description = ""
+        self._log_description()
 
     def set_snr_db(self, snr_db: float) -> None:
         """Sets Es/N0 in dB, from the next frame on."""
@@ -90,6 +94,7 @@ class channel(FrameBlock):
         """Sets the channel model and draws new paths, from the next frame on. ``model`` is as in the constructor."""
         with self._lock:
             self._channel.model = model
+            self._log_description()
 
     def set_speed_kmh(self, speed_kmh: float) -> None:
         """Sets the model's speed in km/h and draws new paths, from the next frame on.
@@ -101,6 +106,13 @@ class channel(FrameBlock):
             if not isinstance(self._channel.model, otfs.ChannelModel):
                 raise ValueError("explicit paths and measured responses have no speed: their Doppler shifts are fixed")
             self.set_model(dataclasses.replace(self._channel.model, speed_kmh=speed_kmh))
+
+    def _log_description(self) -> None:
+        """Logs only a change, because Companion sets the model again whenever one of its variables changes."""
+        model = self._channel.model
+        if isinstance(model, otfs.MeasuredChannel) and model.description != self._description:
+            self._description = model.description
+            self.notices.log(f"the measured channel has {model.description}")
 
     def _use_profile(self, profile: otfs.Profile, model: AnyModel, snr_db: float) -> None:
         self._channel = AirChannel(profile, model, snr_db, **self._options)
