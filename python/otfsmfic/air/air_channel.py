@@ -30,6 +30,7 @@ class AirChannel(Channel):
 
     def __init__(self, profile: Profile, model: AnyModel, snr_db: float, **options: Any) -> None:
         self._spacing_hz, self._noise_scale = profile.symbol_rate / profile.M, noise_scale(profile)
+        self._oversampling = profile.samples_per_symbol
         super().__init__(sample_grid(profile, profile.frame_samples), model, snr_db, **options)
 
     def _draw(self, model: ChannelModel | MeasuredChannel | Paths) -> Paths:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from otfsmfic import _native
 from otfsmfic._checks import complex_array, integer
-from otfsmfic.channel.measured import MeasuredChannel, names_responses
+from otfsmfic.channel.measured import MeasuredChannel, names_responses, replayed
 from otfsmfic.channel.models import ChannelModel
 from otfsmfic.channel.noise import draw_polar, noise_variance
 from otfsmfic.channel.paths import Paths, native_paths, single_taps
@@ -55,7 +55,7 @@ class Channel:
         noise_var: The noise variance of a complex sample, ``10**(-snr_db/10)``.
     """
 
-    _noise_scale = 1.0
+    _noise_scale, _oversampling = 1.0, 1
 
     def __init__(
         self,
@@ -112,7 +112,8 @@ class Channel:
 
     def _draw(self, model: ChannelModel | MeasuredChannel | Paths) -> Paths:
         if isinstance(model, MeasuredChannel):
-            return model.paths(self.grid, self._frames // max(self._hold, 1))
+            frame = self._frames // max(self._hold, 1)
+            return replayed(model, self.grid, frame, self.grid.frame_length, oversampling=self._oversampling)
         return model if isinstance(model, Paths) else model.draw(self.grid, self._path_rng)
 
     def _use(self, paths: Paths) -> None:
