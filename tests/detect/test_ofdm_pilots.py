@@ -97,7 +97,9 @@ def test_iterating_without_a_code_only_helps(modulation, doppler, snr_db, most, 
         frame = receiver.start(y, noise_var)
         for total, iterations in zip(totals, (1, 4, 15), strict=True):
             total += np.sum((frame.detect(None, iterations) < 0) != bits), np.mean(abs(frame.gains - gains) ** 2)
-    assert (totals[1] < totals[0]).all() and (totals[2] < np.minimum(1.03 * totals[1], most * totals[0])).all()
+    assert (totals[1] < totals[0]).all() and (
+        totals[2] < np.minimum(totals[1] + 0.01 * totals[0], most * totals[0])
+    ).all()
 
 
 def test_feedback_decodes_what_the_pilots_alone_cannot(rng):
