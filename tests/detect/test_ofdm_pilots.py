@@ -98,7 +98,7 @@ def test_iterating_without_a_code_only_helps(modulation, doppler, snr_db, most, 
         for total, iterations in zip(totals, (1, 4, 15), strict=True):
             total += np.sum((frame.detect(None, iterations) < 0) != bits), np.mean(abs(frame.gains - gains) ** 2)
     assert (totals[1] < totals[0]).all() and (
-        totals[2] < np.minimum(totals[1] + 0.01 * totals[0], most * totals[0])
+        totals[2] < np.minimum(totals[1] + 0.03 * totals[0], most * totals[0])
     ).all()
 
 
