@@ -100,7 +100,7 @@ parameters:
   default: '[0, -3, -9]'
   hide: ${ 'none' if model == 'custom' else 'all' }
 - id: responses
-  label: Responses (.npy, .mat)
+  label: Responses (file)
   dtype: file_open
   default: ''
   hide: ${ 'none' if model == 'measured' else 'all' }
@@ -141,6 +141,11 @@ parameters:
   options: [single, jakes]
   option_labels: [one shift for each path, Jakes spectrum on each path]
   hide: ${ 'all' if model in ('paths', 'awgn', 'measured') else 'part' if doppler_spectrum == 'single' else 'none' }
+- id: axes
+  label: Axes of the responses
+  dtype: string
+  default: ''
+  hide: ${ 'none' if model == 'measured' else 'all' }
 
 inputs:
 - label: in
@@ -175,7 +180,7 @@ templates:
     % if model == 'paths':
     otfs.Paths(${gains}, ${delays}, ${dopplers})\
     % elif model == 'measured':
-    otfs.MeasuredChannel(${responses}, ${snapshot_hz}, ${tap_ns}, ${spacing_hz})\
+    otfs.MeasuredChannel(${responses}, ${snapshot_hz}, ${tap_ns}, ${spacing_hz}, axes=${axes} or None)\
     % elif model == 'custom':
     otfs.ChannelModel('custom', ${speed_kmh}, ${carrier_hz}, ${spacing_hz}, delays_ns=${delays_ns}, powers_db=${powers_db}, doppler_spectrum='${doppler_spectrum}')\
     % else:
@@ -189,7 +194,7 @@ templates:
     % if model == 'paths':
     otfs.Paths(${gains}, ${delays}, ${dopplers})\
     % elif model == 'measured':
-    otfs.MeasuredChannel(${responses}, ${snapshot_hz}, ${tap_ns}, ${spacing_hz})\
+    otfs.MeasuredChannel(${responses}, ${snapshot_hz}, ${tap_ns}, ${spacing_hz}, axes=${axes} or None)\
     % elif model == 'custom':
     otfs.ChannelModel('custom', ${speed_kmh}, ${carrier_hz}, ${spacing_hz}, delays_ns=${delays_ns}, powers_db=${powers_db}, doppler_spectrum='${doppler_spectrum}')\
     % else:
@@ -211,7 +216,8 @@ documentation: |
   The NTN models are satellite channels. Their speed is the terminal's, and the satellite's own Doppler shift is
   taken as compensated.
 
-  A file of measured impulse responses has one row for each snapshot. If 'Snapshot rate' is None, each
+  A file of measured impulse responses has one row for each snapshot, unless 'Axes of the responses' names
+  another order, such as delay,time. If 'Snapshot rate' is None, each
   realisation uses the next snapshot. If 'Tap spacing' is None, the taps are one sample apart.
 
   After an OTFS Transmitter, set 'Modem profile' to the transmitter's profile. The profile then gives the

@@ -85,6 +85,11 @@ CASES = [
         {"model": "measured", "responses": "h.npy", "snapshot_hz": 9, "tap_ns": 8, "spacing_hz": 7},
         {"model": otfs.MeasuredChannel([1, 2], 9, 8, 7)},
     ),
+    (
+        "channel",
+        {"model": "measured", "responses": "h.npy", "axes": "time"},
+        {"model": otfs.MeasuredChannel([1, 2], axes="time")},
+    ),
     ("channel", GIVEN_PATHS | {"model": "paths"}, {"model": PATHS}),
     ("known_channel", GIVEN_PATHS | {"kind": "paths"}, {"paths": PATHS}),
     ("known_channel", {"taps": POINTS}, {"paths": POINTS}),

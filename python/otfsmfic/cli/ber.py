@@ -43,7 +43,7 @@ _SETTINGS: dict[str, tuple[type, str]] = {
     ),
     "channel": (
         str,
-        f"one of {', '.join(otfs.CHANNELS)}, or measured impulse responses in FILE.npy or FILE.mat[:NAME] "
+        f"one of {', '.join(otfs.CHANNELS)}, or measured impulse responses in a .npy, .npz, .mat or .csv FILE[:NAME] "
         "(default: letter, which stands for the UAMP-MFIC paper's channel, or eva with a profile)",
     ),
     "paths": (int, "the number of paths of the channel 'letter' (default: 10)"),
@@ -55,6 +55,7 @@ _SETTINGS: dict[str, tuple[type, str]] = {
     "powers_db": (str, "the path powers of that profile in dB, such as 0,-3,-9 (default: none)"),
     "snapshot_hz": (str, "the snapshot rate of measured responses in Hz (default: one snapshot per frame)"),
     "tap_ns": (str, "the delay spacing of measured responses in ns (default: one sample)"),
+    "axes": (str, "the axes of measured responses, such as delay,time or time,delay,iq (default: time,delay)"),
     "profile": (
         str,
         "run the coded modem, with estimated timing and channel; give a profile's name or TOML file "

@@ -17,6 +17,7 @@ from otfsmfic.air.coding.frame_code import checked_rate
 from otfsmfic.air.profile import Profile, profile_from
 from otfsmfic.channel.measured import names_responses
 from otfsmfic.channel.models import ChannelModel
+from otfsmfic.channel.responses.layout import checked_axes
 from otfsmfic.detect.detector import MAX_ITERATIONS
 from otfsmfic.sim.pairs import Pair, curve_detector_name, paired, waveform_name
 from otfsmfic.sim.sweeps import listed, numbers_in, sweep
@@ -106,6 +107,7 @@ class Experiment:
         feedback_rounds: The maximum number of rounds of decoder feedback for a frame. The default is 4, or with a
             profile the receiver's.
         doppler_spectrum: ``"single"`` or ``"jakes"``, as for ``ChannelModel``.
+        axes: The axes of a measured channel's array, as for ``MeasuredChannel``.
     """
 
     detector: Any = None
@@ -139,6 +141,7 @@ class Experiment:
     code_rate: Any = None
     feedback_rounds: int | None = None
     doppler_spectrum: str = "single"
+    axes: str | None = None
 
     def __post_init__(self) -> None:
         detector = "ep-mfic" if self.detector is None and self.waveform is None else self.detector
@@ -197,6 +200,7 @@ class Experiment:
 
     def _resolve_channel(self) -> None:
         measured = names_responses(self.channel)
+        self._set(axes=None if self.axes is None else checked_axes(self.axes))
         own: dict[str, Any] = {
             key: numbers_in(value, key, unit)
             for key, unit in (("delays_ns", NANOSECONDS), ("powers_db", DECIBELS))

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Runs an experiment."""
 
+import logging
 import os
 import time
 from collections.abc import Callable, Sequence
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from otfsmfic._toml import with_known_keys
+from otfsmfic.channel.measured import MeasuredChannel
 from otfsmfic.sim import batches
 from otfsmfic.sim.counts import Batch, Counts
 from otfsmfic.sim.engines import Engine, open_engine
@@ -108,6 +110,8 @@ def ber(
     for path in paths:
         check_destination(path, overwrite)
     link = Link(plan, plan.speed[-1])
+    if isinstance(link.model, MeasuredChannel):  # Python shows no lower level by default
+        logging.getLogger("otfsmfic").warning("%s has %s", plan.channel, link.model.description)
     batches.check(link)
     is_saved_run = settings.keys() >= settings_of(plan).keys()  # saved settings include the defaults
     warn_of_ignored(link, () if is_saved_run else {key for key, value in settings.items() if value is not None})

@@ -38,7 +38,9 @@ class Link:
         self.alphabet = Constellation(given.constellation)
         self.model: ChannelModel | MeasuredChannel
         if names_responses(given.channel):
-            self.model = MeasuredChannel(given.channel, given.snapshot_hz, given.tap_ns, given.spacing_hz)
+            self.model = MeasuredChannel(
+                given.channel, given.snapshot_hz, given.tap_ns, given.spacing_hz, axes=given.axes
+            )
         else:
             radio = given.carrier_hz, given.spacing_hz, given.delay_spread_ns, given.paths
             keywords = {key: getattr(given, key) for key in ("delays_ns", "powers_db", "doppler_spectrum")}
@@ -112,7 +114,7 @@ def warn_of_ignored(link: Link, given: Container[str]) -> None:
         "delay_spread_ns": name not in TDL and channel,
         **dict.fromkeys(("speed", "carrier_hz", "doppler_spectrum"), (measured or name == "awgn") and channel),
         "spacing_hz": (name == "awgn" or (measured and not (experiment.snapshot_hz or experiment.tap_ns))) and channel,
-        **dict.fromkeys(("snapshot_hz", "tap_ns"), not measured and channel),
+        **dict.fromkeys(("snapshot_hz", "tap_ns", "axes"), not measured and channel),
         "cyclic_phase": channel if name == "awgn" else not plain and "a pilot, a profile or a guard on each slot",
         "cp": not has_slot_guard and "prefix 'frame', which always covers the channel",
         "max_delay": not experiment.pilot and "a run with no pilot",
