@@ -87,3 +87,8 @@ def test_bad_input_is_named(call, message, tmp_path, monkeypatch):
         (tmp_path / name).write_bytes(b"junk")
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_measured_responses_take_units():
+    channel = otfs.MeasuredChannel([1, 0.5j], "2kHz", "0.1us", "30k")
+    assert (channel.snapshot_hz, channel.tap_ns, channel.spacing_hz) == pytest.approx((2e3, 100, 3e4))

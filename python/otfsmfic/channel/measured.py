@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from otfsmfic._checks import integer, real
+from otfsmfic._checks import integer
+from otfsmfic._units import HERTZ, NANOSECONDS
 from otfsmfic.channel.paths import MAX_PATHS, Paths, paths_of_tones, with_values
 from otfsmfic.channel.responses.files import FILE, SUFFIXES, read_array
 from otfsmfic.channel.responses.layout import arranged, checked_axes
@@ -79,9 +80,9 @@ class MeasuredChannel:
         *,
         axes: str | None = None,
     ) -> None:
-        self.snapshot_hz = None if snapshot_hz is None else real(snapshot_hz, "snapshot_hz", 1e-6, 1e12)
-        self.tap_ns = None if tap_ns is None else real(tap_ns, "tap_ns", 1e-6, 1e12)
-        self.spacing_hz = real(spacing_hz, "spacing_hz", 1e-3, 1e10)
+        self.snapshot_hz = None if snapshot_hz is None else HERTZ.real(snapshot_hz, "snapshot_hz", 1e-6, 1e12)
+        self.tap_ns = None if tap_ns is None else NANOSECONDS.real(tap_ns, "tap_ns", 1e-6, 1e12)
+        self.spacing_hz = HERTZ.real(spacing_hz, "spacing_hz", 1e-3, 1e10)
         axes, has_rate = None if axes is None else checked_axes(axes), snapshot_hz is not None
         if not isinstance(responses, str | os.PathLike):
             recording = _Recording(*arranged(responses, axes, has_rate), {})
