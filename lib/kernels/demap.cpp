@@ -74,6 +74,20 @@ inline void interleave(const Vec* soft, int bits, int used, float* llr) {
     for (int b = 0; b < bits; ++b) llr[k * bits + b] = soft[b][k];
 }
 
+struct Estimates {
+  CVec mean;
+  Vec precision;
+};
+
+// Loads `used` symbols from `start`. Any prior LLRs go to `given`, with one vector for each bit.
+inline Estimates load_symbols(const std::complex<float>* mean, const float* variance, const float* prior, int bits,
+                              long start, int used, Vec* given) {
+  for (int b = 0; prior && b < bits; ++b)
+    given[b] = gather([&](int k) { return prior[(start + std::min(k, used - 1)) * bits + b]; });
+  const CVec raw = load(mean + start, used);
+  return {{clamp(raw.re, 1e6f), clamp(raw.im, 1e6f)}, 1.f / max(load(variance + start, used), splat(1e-12f))};
+}
+
 }  // namespace
 
 Alphabet::Alphabet(const std::complex<float>* points, int size, int levels)
@@ -88,10 +102,7 @@ __attribute__((flatten)) void demap(const Alphabet& alphabet, const std::complex
   with_constant<2, 4, 6>(alphabet.bits(), [&](auto bits) {
     for (long start = 0; start < count; start += kLanes) {
       const int used = std::min<long>(kLanes, count - start);
-      const CVec raw = load(mean + start, used), r = {clamp(raw.re, 1e6f), clamp(raw.im, 1e6f)};
-      const Vec precision = 1.f / max(load(variance + start, used), splat(1e-12f));
-      for (int b = 0; prior && b < bits; ++b)
-        given[b] = gather([&](int k) { return prior[(start + std::min(k, used - 1)) * bits + b]; });
+      const auto [r, precision] = load_symbols(mean, variance, prior, bits, start, used, given);
       IntVec label;
       if (alphabet.levels) {
         label = decide_square(alphabet, bits / 2, r, precision, prior ? given : nullptr, metric, soft);
@@ -114,10 +125,7 @@ void denoise_symbols(const Alphabet& alphabet, const std::complex<float>* mean, 
   Vec given[kMaxBits] = {};
   for (long start = 0; start < count; start += kLanes) {
     const int used = std::min<long>(kLanes, count - start);
-    const CVec raw = load(mean + start, used), r = {clamp(raw.re, 1e6f), clamp(raw.im, 1e6f)};
-    const Vec precision = 1.f / max(load(variance + start, used), splat(1e-12f));
-    for (int b = 0; prior && b < bits; ++b)
-      given[b] = gather([&](int k) { return prior[(start + std::min(k, used - 1)) * bits + b]; });
+    const auto [r, precision] = load_symbols(mean, variance, prior, bits, start, used, given);
     const Posterior posterior = prior ? denoise(alphabet, r, precision, given) : denoise(alphabet, r, precision);
     store(new_mean + start, posterior.mean, used);
     store(new_variance + start, max(posterior.variance, Vec{}), used);
