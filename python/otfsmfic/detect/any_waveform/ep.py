@@ -15,12 +15,14 @@ from typing import Protocol
 
 import numpy as np
 
-from otfsmfic.detect.engine import DECISION_THRESHOLD, NOISE_FLOOR, Belief, Observation, Outcome, Setup, label_priors
+from otfsmfic import _native
+from otfsmfic.detect.engine import DECISION_THRESHOLD, NOISE_FLOOR, Belief, Observation, Outcome, Setup
 
 _DAMPING = 0.5  # the share of the new site
 # A wrong decision with a high precision cannot be corrected. So a site's variance is at least this many times the
 # noise's: a limit that halves in each iteration, from the first figure to the second.
 _FIRST_LIMIT, _LAST_LIMIT = 1.5, 0.1
+_NO_INFORMATION = 1e6  # a variance at which the posterior is the prior
 _LEAST_CHANGE = 1e-5  # of the posterior means, squared
 
 
@@ -40,28 +42,29 @@ class ExpectationPropagation:
 
     def __init__(self, setup: Setup, make_stage: Callable[[Observation, float], LinearStage], iterations: int) -> None:
         self._setup, self._make_stage, self._iterations = setup, make_stage, iterations
-        self._points = setup.constellation.native[0]
-
-    def _moments(self, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """The means, the variances and the share of decided symbols, from log probabilities ``(points, symbols)``."""
-        weights = np.exp(np.maximum(logs - logs.max(axis=0), -60))
-        total = weights.sum(axis=0)
-        mean = self._points @ weights / total
-        variance = np.maximum(abs(self._points) ** 2 @ weights / total - abs(mean) ** 2, 0)
-        return mean, variance, float(np.mean(1 / total >= DECISION_THRESHOLD))
+        points = setup.constellation.points
+        # About the posterior variance of a symbol whose best point has the threshold's probability.
+        self._decided_variance = (1 - DECISION_THRESHOLD) * np.sort(abs(points[:, None] - points), None)[
+            points.size
+        ] ** 2
 
     def __call__(self, frame: Observation) -> Outcome:
         setup, noise_var = self._setup, max(frame.noise_var, NOISE_FLOOR * frame.gain)
         stage, trace = self._make_stage(frame, noise_var), []
-        logs = np.zeros((self._points.size, setup.grid.size), np.float32)
-        if frame.prior is not None:
-            logs += label_priors(frame.prior, setup.constellation).T
-        site_mean, site_variance, _ = self._moments(logs)
+        denoise, alphabet, nothing = (
+            _native.kernels.denoise,
+            setup.constellation.native,
+            np.zeros(setup.grid.size, np.float32),
+        )
+        site_mean, site_variance = denoise(
+            nothing.astype(np.complex64), nothing + _NO_INFORMATION, *alphabet, frame.prior
+        )
         site_variance = np.maximum(_pooled(site_variance, stage), _LAST_LIMIT * noise_var / frame.gain)
         last = site_mean
         for iteration in range(1, self._iterations + 1):
             estimate, variance = stage(site_mean, site_variance)
-            mean, posterior, theta = self._moments(logs - abs(estimate - self._points[:, None]) ** 2 / variance)
+            mean, posterior = denoise(estimate, variance, *alphabet, frame.prior)
+            theta = float(np.mean(posterior < self._decided_variance))
             trace.append(Belief(estimate, variance, theta))
             converged = theta == 1 or float(np.mean(abs(mean - last) ** 2)) < _LEAST_CHANGE
             if converged or iteration == self._iterations:
