@@ -111,6 +111,17 @@ def test_feedback_decodes_what_the_pilots_alone_cannot(rng):
         assert rounds > 0 and (decoding.bits == bits).all()
 
 
+def test_a_sure_prior_turns_the_data_into_pilots(rng):
+    pilots, alphabet = pattern(32, 16, 4, 0.05), otfs.Constellation("16qam")
+    receiver, errors = PilotReceiver(pilots, alphabet), []
+    for bits in rng.integers(0, 2, (12, 4 * pilots.data_symbols)):
+        y, gains = through_channel(pilots, alphabet.map(bits), 0.3, rng)
+        frame = receiver.start(y, 0.3)
+        frame.detect(30 - 60.0 * bits)
+        errors.append(abs(frame.gains - gains) ** 2)
+    assert np.mean(errors) < 0.3 * 5 * 4 / 512  # 5 taps by at most 4 Doppler terms are unknown
+
+
 @pytest.mark.parametrize("is_right", [True, False])
 def test_the_llrs_are_calibrated_and_extrinsic(is_right, rng):
     """With t = tanh(LLR / 2) towards the sent bit, a true LLR has mean(t) = mean(t^2), whatever its own prior was."""
