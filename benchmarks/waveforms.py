@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 SHARED = {"waveform": otfs.WAVEFORMS, "channel": "eva", "seed": 1}
 PANELS = [
     ("Uncoded", "ber", {"snr": "12:3:27", "frames": 200}),
-    ("Rate 1/2", "fer", {"snr": "7:13", "frames": 400, "code_rate": "1/2"}),
+    ("Rate 1/2", "fer", {"snr": "7:13", "frames": 400, "code_rate": "1/2", "feedback_rounds": 4}),
 ]
 
 if __name__ == "__main__":

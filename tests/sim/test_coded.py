@@ -44,7 +44,7 @@ def test_every_detector_takes_a_code():
 def test_decoder_feedback_saves_frames(waveform, detector):
     settings = {"waveform": waveform, "detector": detector, "N": 16, "paths": 10, "snr": 10.5, "frames": 16}
     (without,), (with_feedback,) = rows_of(feedback_rounds=0, **settings), rows_of(**settings)
-    assert without["mean_feedback_rounds"] == 0 < with_feedback["mean_feedback_rounds"] <= 4
+    assert without["mean_feedback_rounds"] == 0 < with_feedback["mean_feedback_rounds"] <= 8
     assert with_feedback["frame_errors"] < without["frame_errors"] and with_feedback["errors"] < without["errors"]
 
 
@@ -65,6 +65,7 @@ def test_ofdm_with_pilots_gains_from_iterating_and_counts_its_own_data():
     assert iterative["ebn0_db"] == pytest.approx(13 - 10 * math.log10(2), abs=0.02)
     settings |= {"code_rate": None, "snr": 30, "frames": 3}
     iterative, wiener = rows_of(waveform="ofdm", detector="iterative,wiener", **settings)
+    assert wiener["mean_iterations"] == 1 < iterative["mean_iterations"] < 20
     assert iterative["ber"] < 0.7 * wiener["ber"] and rows_of(waveform="ofdm", **settings)[0]["detector"] == "iterative"
 
 

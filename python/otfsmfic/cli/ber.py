@@ -20,7 +20,7 @@ _SETTINGS: dict[str, tuple[type, str]] = {
         "(default: each waveform's strongest, which is ep-mfic for OTFS)",
     ),
     "code_rate": (str, "code each frame with the 5G LDPC code at this rate, such as 1/2 (default: uncoded)"),
-    "feedback_rounds": (int, "the maximum number of rounds of decoder feedback (default: 4, or 16 with a profile)"),
+    "feedback_rounds": (int, "the maximum number of rounds of decoder feedback (default: 8, or 16 with a profile)"),
     "snr": (str, "Es/N0 in dB, as a value (16), a list (12,20) or start:step:stop (default: 8:2:22)"),
     "speed": (str, "the speed in km/h or with a unit (80m/s), in the same forms as --snr (default: 300)"),
     "iterations": (str, "the detector's maximum number of iterations, in the same forms as --snr (default: 20)"),

@@ -104,7 +104,7 @@ class Experiment:
         tap_ns: The spacing of a measured channel's delays, in ns. The default is one sample.
         waveform: One or several of ``WAVEFORMS`` and users' ``CustomWaveform`` classes. The default is OTFS.
         code_rate: The rate of a ``FrameCode`` on each frame, such as ``"1/2"``. By default there is no code.
-        feedback_rounds: The maximum number of rounds of decoder feedback for a frame. The default is 4, or with a
+        feedback_rounds: The maximum number of rounds of decoder feedback for a frame. The default is 8, or with a
             profile the receiver's.
         doppler_spectrum: ``"single"`` or ``"jakes"``, as for ``ChannelModel``.
         axes: The axes of a measured channel's array, as for ``MeasuredChannel``.

@@ -22,7 +22,7 @@ from otfsmfic.sim.signals import Signal, make_waveform
 from otfsmfic.waveform.constellation import Constellation
 from otfsmfic.waveform.grid import Grid, slot_length
 
-_FEEDBACK_ROUNDS = 4
+_FEEDBACK_ROUNDS = 8  # OFDM with pilots is then within 0.2 dB of what 40 rounds give
 
 
 class Link:

@@ -19,8 +19,6 @@ from otfsmfic.sim.pairs import OFDM_RECEIVERS, OFDM_WITH_PILOTS
 from otfsmfic.sim.signals import Signal
 from otfsmfic.waveform.transform import to_time
 
-_MOST_OFDM_ITERATIONS = 5  # without a code. Later ones gain almost nothing.
-
 
 class Received:
     """One signal's frame at one SNR. ``y`` is the delay-Doppler transform of the samples, for every waveform."""
@@ -85,9 +83,7 @@ class _OfdmPilotReceiver:
 
     def __init__(self, signal: Signal, receiver: PilotReceiver, is_iterative: bool, limits: tuple[int, ...]) -> None:
         self._signal, self._receiver, self.takes_feedback = signal, receiver, is_iterative
-        self._passes = [
-            min(limit, _MOST_OFDM_ITERATIONS) if is_iterative and not signal.code else 1 for limit in limits
-        ]
+        self._passes = [limit if is_iterative and not signal.code else 1 for limit in limits]
 
     def start(self, received: Received) -> Detect:
         grid = self._signal.grid
@@ -98,7 +94,7 @@ class _OfdmPilotReceiver:
         def decisions(prior: np.ndarray | None, passes: int) -> Decisions:
             llr = frames[passes].detect(prior, passes)
             nmse = np.sum(abs(frames[passes].gains - true_gains) ** 2) / np.sum(abs(true_gains) ** 2)
-            return Decisions(llr < 0, llr, passes, float(nmse))
+            return Decisions(llr < 0, llr, 1 if self._signal.code else frames[passes].passes, float(nmse))
 
         def detect(prior: np.ndarray | None) -> list[Decisions]:
             results = {passes: decisions(prior, passes) for passes in frames}

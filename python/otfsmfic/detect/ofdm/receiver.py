@@ -97,6 +97,7 @@ class ReceivedFrame:
 
     Attributes:
         gains: The latest estimate of each subcarrier's mean gain in each OFDM symbol, ``(N, M)``.
+        passes: The number of passes so far.
     """
 
     def __init__(self, receiver: PilotReceiver, carriers: np.ndarray, noise_var: float) -> None:
@@ -105,7 +106,7 @@ class ReceivedFrame:
         self._carriers, self._noise_var = carriers, noise_var + _LEAST_NOISE
         self._mean = self._pilots.embed(np.zeros(self._pilots.data_symbols, np.complex64)).reshape(carriers.shape)
         self._variance = (self._pilots.used & (self._mean == 0)).astype(np.float32)
-        self._is_new, self._is_refined = True, False
+        self._is_new, self._is_refined, self.passes = True, False, 1
 
         noise = self._noise_var + float(self._estimator.powers[1:].sum())
         self._step = _DAMPING + (1 - _DAMPING) * self._noise_var / noise
@@ -140,6 +141,7 @@ class ReceivedFrame:
             for kept, new in ((self._mean.ravel(), mean), (self._variance.ravel(), variance)):
                 kept[data] = step * new + (1 - step) * kept[data]
             self._refine()
+            self.passes += 1
         return demap(self._alphabet, *self._equalised, prior)[1]
 
     def _cancel(self, energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
