@@ -10,16 +10,16 @@ import pytest
 import otfsmfic as otfs
 
 OWN_DETECTOR = f"{Path(__file__).parents[2] / 'examples/my_detector.py'}:SparseLmmse"
-SMALL = {"M": 32, "N": 8, "paths": 4, "workers": 1, "code_rate": "1/2"}
+SMALL = {"M": 32, "N": 8, "workers": 1, "code_rate": "1/2"}
 
 
 def rows_of(**settings):
-    return otfs.ber(**SMALL | settings).rows
+    return otfs.ber(**SMALL | ({} if "channel" in settings else {"paths": 4}) | settings).rows
 
 
 def test_every_waveform_has_the_codes_waterfall_in_white_noise():
     """Rate 1/2 on QPSK cannot decode below 0.2 dB, and 256 bits of the 5G code fail on under 1% of blocks at 3 dB."""
-    rows = rows_of(waveform=otfs.WAVEFORMS, constellation="qpsk", channel="awgn", paths=10, snr=[-1, 3.5], frames=6)
+    rows = rows_of(waveform=otfs.WAVEFORMS, constellation="qpsk", channel="awgn", snr=[-1, 3.5], frames=6)
     assert [row["fer"] for row in rows] == [1, 0] * 5
     for row in rows:
         assert row["bits"] == 6 * 256 and row["ebn0_db"] == row["snr_db"] and row["bound_ber"] is None
@@ -58,7 +58,7 @@ def test_a_limit_on_iterations_gives_the_same_counts_alone_and_in_a_sweep():
 
 
 def test_ofdm_with_pilots_gains_from_iterating_and_counts_its_own_data():
-    settings = {"M": 64, "N": 16, "channel": "eva", "paths": 10, "speed": 500, "pilot": True, "frames": 12}
+    settings = {"M": 64, "N": 16, "channel": "eva", "speed": 500, "pilot": True, "frames": 12}
     otfs_row, iterative, wiener = rows_of(waveform="otfs,ofdm", detector="ep-mfic,iterative,wiener", snr=13, **settings)
     assert iterative["errors"] < wiener["errors"] and iterative["channel_nmse_db"] < wiener["channel_nmse_db"] < -10
     assert otfs_row["bits"] != iterative["bits"] == wiener["bits"] and wiener["mean_feedback_rounds"] == 0

@@ -134,7 +134,8 @@ def errors_of(**settings):
 
 
 def test_each_waveform_gets_its_strongest_detector_and_the_same_bits_and_noise():
-    errors = errors_of(waveform=[*otfs.WAVEFORMS, EXAMPLE], channel="awgn", paths=10, snr=12, frames=5)
+    rows = otfs.ber(waveform=[*otfs.WAVEFORMS, EXAMPLE], channel="awgn", snr=12, frames=5, M=32, N=8, workers=1).rows
+    errors = {(row["waveform"], row["detector"]): row["errors"] for row in rows}
     assert list(errors) == [("otfs", "ep-mfic"), *((name, "ep") for name in ("ofdm", "afdm", "otsm", "sc", EXAMPLE))]
     assert len(set(errors.values())) == 1 and errors["otfs", "ep-mfic"] > 100
 
