@@ -61,7 +61,7 @@ class Diagnosis:
             if not math.isfinite(peak := float(sizes.max())):
                 peak = float(sizes.max(initial=0, where=np.isfinite(sizes)))
             self._peak = max(self._peak, peak)
-            self._clipped = self._clipped or _is_clipped(sizes, peak)
+            self._clipped = self._clipped or bool(_is_clipped(sizes, peak))
             self._survey.add(samples)
 
     def add_frame(self, frame: otfs.FrameReport) -> None:

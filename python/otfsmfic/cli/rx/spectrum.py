@@ -55,5 +55,5 @@ class SpectrumSurvey:
         for first, end in sorted(bands, key=lambda band: -power[slice(*band)].sum())[:_MOST_SHOWN]:
             centre = (cut + (first + end - 1) / 2 + _BINS / 2) % _BINS - _BINS / 2
             height = 10 * np.log10(power[first:end].mean() / floor)
-            signals.append(Signal(centre * step, (end - first) * step, height))
+            signals.append(Signal(float(centre * step), float((end - first) * step), float(height)))
         return signals
