@@ -55,7 +55,9 @@ class Link:
         self.longest_delay, self.span = example.delays.max(), len(example.pulses) - 1
         self._cp = self.span if given.cp is None else given.cp
         self._max_delay = self.span if given.max_delay is None else given.max_delay
-        self._max_doppler = self._largest_doppler()
+        # Only these use it, and for measured responses it takes a fit in every batch.
+        needs_doppler = any(name == "afdm" or detector in OFDM_WITH_PILOTS for name, detector in self.names)
+        self._max_doppler = self._largest_doppler() if needs_doppler else 0.0
         if given.prefix != "frame":
             self.grid = replace(self.grid, cp=self._cp, prefix=given.prefix)
         check_size(self.span + 1, self.grid)
