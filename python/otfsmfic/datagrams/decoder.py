@@ -44,11 +44,8 @@ class _Joiner:
     def add(self, symbol_number: int, data: bytes, is_repaired: bool) -> list[bytes]:
         if symbol_number != self._next_symbol:
             self._body = None
-        self._next_symbol, number, datagrams = (
-            (symbol_number + 1) % MODULUS,
-            int.from_bytes(data[:NUMBER_BYTES], "big"),
-            [],
-        )
+        self._next_symbol = (symbol_number + 1) % MODULUS
+        number, datagrams = int.from_bytes(data[:NUMBER_BYTES], "big"), []
         for piece in shared_pieces(data[NUMBER_BYTES:]):
             if not any(piece):  # the zeros that fill the symbol
                 break

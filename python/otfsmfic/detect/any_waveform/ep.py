@@ -44,21 +44,15 @@ class ExpectationPropagation:
         self._setup, self._make_stage, self._iterations = setup, make_stage, iterations
         points = setup.constellation.points
         # About the posterior variance of a symbol whose best point has the threshold's probability.
-        self._decided_variance = (1 - DECISION_THRESHOLD) * np.sort(abs(points[:, None] - points), None)[
-            points.size
-        ] ** 2
+        least_distance = np.sort(abs(points[:, None] - points), None)[points.size]
+        self._decided_variance = (1 - DECISION_THRESHOLD) * least_distance**2
 
     def __call__(self, frame: Observation) -> Outcome:
         setup, noise_var = self._setup, max(frame.noise_var, NOISE_FLOOR * frame.gain)
         stage, trace = self._make_stage(frame, noise_var), []
-        denoise, alphabet, nothing = (
-            _native.kernels.denoise,
-            setup.constellation.native,
-            np.zeros(setup.grid.size, np.float32),
-        )
-        site_mean, site_variance = denoise(
-            nothing.astype(np.complex64), nothing + _NO_INFORMATION, *alphabet, frame.prior
-        )
+        denoise, alphabet, size = _native.kernels.denoise, setup.constellation.native, setup.grid.size
+        nothing_received = np.zeros(size, np.complex64), np.full(size, _NO_INFORMATION, np.float32)
+        site_mean, site_variance = denoise(*nothing_received, *alphabet, frame.prior)
         site_variance = np.maximum(_pooled(site_variance, stage), _LAST_LIMIT * noise_var / frame.gain)
         last = site_mean
         for iteration in range(1, self._iterations + 1):
