@@ -2,6 +2,7 @@
 """Packets to frames, and back."""
 
 import hashlib
+import itertools
 import zlib
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -44,6 +45,11 @@ def packet_bytes(profile: Profile, frames: int) -> int:
         return frames * profile.frame_bytes - CRC_BYTES
     pieces = frames * -(-profile.frame_bytes // (PIECE_HEADER_BYTES + MAX_PIECE_BYTES))
     return frames * profile.frame_bytes - pieces * PIECE_HEADER_BYTES - CRC_BYTES * (pieces > 1)
+
+
+def fewest_frames(profile: Profile, size: int) -> int:
+    """That hold a packet of this size."""
+    return next(frames for frames in itertools.count(1) if packet_bytes(profile, frames) >= size)
 
 
 class Piece(NamedTuple):

@@ -146,6 +146,10 @@ class Profile:
         return (self.M - parts.pilot_rows - parts.header_rows) * self.N
 
 
+def frame_seconds(profile: Profile) -> float:
+    return profile.frame_samples / profile.sample_rate
+
+
 def band_hz(profile: Profile) -> float:
     """The signal's bandwidth, with its roll-off."""
     return profile.symbol_rate * (1 + profile.rolloff)

@@ -12,7 +12,7 @@ from typing import Any
 
 import otfsmfic as otfs
 from otfsmfic._units import HERTZ
-from otfsmfic.air.profile import band_hz
+from otfsmfic.air.profile import band_hz, frame_seconds
 from otfsmfic.cli import standard_output
 from otfsmfic.files import sigmf_files
 from otfsmfic.files.names import FORMATS
@@ -94,7 +94,7 @@ def device_from(options: argparse.Namespace, profile: otfs.Profile, sample_rate:
 
     settings = (getattr(options, name) for name in RADIO_SETTINGS)
     device = Device(options.device, sample_rate, band_hz(profile), options.frequency, *settings)
-    return replace(device, frame_seconds=profile.frame_samples / profile.sample_rate)
+    return replace(device, frame_seconds=frame_seconds(profile))
 
 
 def refuse_overlap(recording: str | None, *files: str | None) -> None:

@@ -8,11 +8,10 @@ a systematic Reed-Solomon code, and any k of the k + r restore the block (L. Riz
 
 import binascii
 import math
-from itertools import count
 from typing import Any, NamedTuple
 
 from otfsmfic._bit_fields import pack_fields, unpack_fields
-from otfsmfic.air.packets import MAX_PACKET_BYTES, packet_bytes
+from otfsmfic.air.packets import MAX_PACKET_BYTES, fewest_frames, packet_bytes
 from otfsmfic.air.profile import Profile
 
 MARK = 0xF3  # which also stands for version 1
@@ -68,7 +67,7 @@ class Sizes(NamedTuple):
 
     @classmethod
     def of(cls, profile: Profile) -> "Sizes":
-        frames = next(frames for frames in count(1) if packet_bytes(profile, frames) >= _MIN_PACKET_BYTES)
+        frames = fewest_frames(profile, _MIN_PACKET_BYTES)
         seconds = frames * profile.frame_samples / profile.sample_rate
         packets = min(max(round(_BLOCK_SECONDS / seconds), _MIN_BLOCK_PACKETS), _MAX_BLOCK_PACKETS)
         return cls(min(packet_bytes(profile, frames), MAX_PACKET_BYTES) - HEADER_BYTES, seconds, packets)

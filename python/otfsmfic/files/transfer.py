@@ -6,10 +6,10 @@ import time
 import zlib
 from array import array
 from collections.abc import Iterator, Sequence
-from itertools import chain, count
+from itertools import chain
 from typing import IO, NamedTuple
 
-from otfsmfic.air.packets import MAX_PACKET_BYTES, packet_bytes
+from otfsmfic.air.packets import MAX_PACKET_BYTES, fewest_frames, packet_bytes
 from otfsmfic.air.profile import Profile
 from otfsmfic.files import erasure, headers
 from otfsmfic.files.assembler import FileAssembler
@@ -99,8 +99,8 @@ def packet_frames(profile: Profile) -> int:
 
 def _symbol_bytes(profile: Profile) -> int:
     """The symbol size that fills one frame, or else the fewest frames that hold a symbol of the minimum size."""
-    sizes = (min(packet_bytes(profile, frames), MAX_PACKET_BYTES) - headers.CODED_BYTES for frames in count(1))
-    return next(size for size in sizes if size >= erasure.MIN_SYMBOL_BYTES)
+    frames = fewest_frames(profile, headers.CODED_BYTES + erasure.MIN_SYMBOL_BYTES)
+    return min(packet_bytes(profile, frames), MAX_PACKET_BYTES) - headers.CODED_BYTES
 
 
 def file_packets(stream: IO[bytes], profile: Profile, repeat: int = 1, redundancy: float = 0.0) -> Iterator[bytes]:

@@ -12,7 +12,7 @@ import numpy as np
 from otfsmfic import _native
 from otfsmfic._threads import MAX_THREADS, thread_count
 from otfsmfic.air.layout import layout_of
-from otfsmfic.air.profile import Profile
+from otfsmfic.air.profile import Profile, frame_seconds
 from otfsmfic.detect.banded import BAND_DETECTORS
 from otfsmfic.detect.detector import detector_name
 from otfsmfic.detect.registry import DETECTORS
@@ -49,7 +49,7 @@ class Pipeline:
         frames = self.threads * (max(_SYMBOLS_PER_THREAD // profile.grid.size, 1) if name in BAND_DETECTORS else 1)
         self.piece, self._backlog = frames * profile.frame_samples, frames if self.threads > 1 else 0
         self._decoders = [FrameDecoder(self._layout, detector, iterations, refinements) for _ in range(self.threads)]
-        self._pacer = Pacer(profile.sample_rate, profile.frame_samples / profile.sample_rate) if live else None
+        self._pacer = Pacer(profile.sample_rate, frame_seconds(profile)) if live else None
         self.warn: Callable[[str], object] = logging.getLogger("otfsmfic").warning
         self._statistics = Statistics(self._layout)
         self.counters = self._statistics.counters

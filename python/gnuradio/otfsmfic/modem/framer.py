@@ -13,7 +13,7 @@ import pmt
 import otfsmfic as otfs
 from gnuradio.otfsmfic.modem.times import read_time, time_value
 from gnuradio.otfsmfic.runtime.block import Block
-from gnuradio.otfsmfic.runtime.messages import IDLE, PACKET, TX_TIME, symbol
+from gnuradio.otfsmfic.runtime.messages import IDLE, PACKET, TX_TIME, is_pdu_of_bytes, symbol
 from gnuradio.otfsmfic.runtime.workarounds import InputBuffer
 from otfsmfic._checks import choose, integer, real
 from otfsmfic.air.packets import MAX_PACKET_BYTES, Burst, Framer
@@ -101,7 +101,7 @@ class framer(Block):
         while pdu is not None:
             if self._free_bytes <= 0:
                 self.notices.drop("PDU", "the queue is full, because PDUs arrive faster than the link sends them")
-            elif not pmt.is_pair(pdu) or not pmt.is_u8vector(pmt.cdr(pdu)):
+            elif not is_pdu_of_bytes(pdu):
                 self.notices.drop("message", "it is not a PDU of bytes")
             else:
                 self._enqueue(pmt.cdr(pdu), _entry(pmt.car(pdu), TX_TIME))

@@ -6,7 +6,7 @@ import threading
 import pmt
 
 from gnuradio.otfsmfic.runtime.block import Block
-from gnuradio.otfsmfic.runtime.messages import Port, pdu_bytes, symbol
+from gnuradio.otfsmfic.runtime.messages import Port, is_pdu_of_bytes, symbol
 
 _PDUS, _SYSTEM = "pdus", "system"
 
@@ -32,10 +32,10 @@ class TimedPduBlock(Block):
 
     def _handle_pdu(self, pdu: pmt.pmt_base | None) -> None:
         while pdu is not None:  # this is much faster than one handler call for each PDU
-            if (data := pdu_bytes(pdu)) is None:
+            if not is_pdu_of_bytes(pdu):
                 self.notices.drop("message", "it is not a PDU of bytes")
             else:
-                self._take(data)
+                self._take(bytes(pmt.u8vector_elements(pmt.cdr(pdu))))
             pdu = self.gateway.delete_head_nowait(symbol(_PDUS))
 
     def _handle_end(self, message: pmt.pmt_base) -> None:

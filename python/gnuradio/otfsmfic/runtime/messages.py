@@ -57,10 +57,8 @@ def to_pmt(value: Any) -> Any:
     return to_pmt(value.item())
 
 
-def pdu_bytes(message: Any) -> bytes | None:
-    """The data of a PDU of bytes, or None for any other message."""
-    is_pdu = pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))
-    return bytes(pmt.u8vector_elements(pmt.cdr(message))) if is_pdu else None
+def is_pdu_of_bytes(message: Any) -> bool:
+    return pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))
 
 
 def from_dict(value: Any) -> dict[str, Any]:
