@@ -50,23 +50,39 @@ void set_payload(const Layout& layout, const py::object& llr, const py::object& 
 }
 
 std::shared_ptr<Synchroniser> make_synchroniser(std::shared_ptr<Layout> layout, const py::object& searching,
-                                                const py::object& aligning, double max_offset) {
+                                                const py::object& aligning, double max_offset, int antennas) {
+  require(antennas >= 1, "there must be an antenna");
   const int length = (2 * layout->pulse_half_span + 1) * layout->step;
   require(max_offset >= 0 && max_offset <= 0.25, "the chirps must not pass each other");
   Matrix delays = to_matrix(aligning, kAnySize, length, "the filters must span the pulse");
   require(delays.rows() > 3, "the filters must cover a symbol in thirds");
   return std::make_shared<Synchroniser>(
       layout, to_matrix(searching, layout->step, length, "each sample of a symbol needs a filter"), std::move(delays),
-      max_offset);
+      max_offset, antennas);
 }
 
+// How many samples each antenna has.
+long samples_each(const Array<Complex>& samples, int antennas) {
+  require(!samples.size() || (samples.ndim() == 2 ? samples.shape(0) : 1) == antennas,
+          "each antenna needs a row of samples");
+  return samples.size() / antennas;
+}
+
+// Each frame has the slots of one antenna after those of the other, with zeros for one that is silent.
 py::list synchronise(Synchroniser& synchroniser, Array<Complex> samples) {
+  const long count = samples_each(samples, synchroniser.antennas());
   std::vector<SyncedFrame> frames;
   without_gil([&] {
-    synchroniser.push(samples.data(), samples.size(), [&](SyncedFrame&& frame) { frames.push_back(std::move(frame)); });
+    synchroniser.push(samples.data(), count, [&](SyncedFrame&& frame) { frames.push_back(std::move(frame)); });
   });
   py::list results;
-  for (const SyncedFrame& frame : frames) results.append(py::make_tuple(to_array(frame.slots), to_tuple(frame.info)));
+  const size_t size = synchroniser.layout().size() + synchroniser.layout().M;
+  for (const SyncedFrame& frame : frames) {
+    std::vector<Complex> slots(frame.antennas.size() * size);
+    for (size_t i = 0; i < frame.antennas.size(); ++i)
+      std::copy(frame.antennas[i].slots.begin(), frame.antennas[i].slots.end(), &slots[i * size]);
+    results.append(py::make_tuple(to_array(slots), to_tuple(frame.info)));
+  }
   return results;
 }
 
@@ -146,15 +162,26 @@ py::tuple detect(FrameDetector& detector, Array<Complex> y, Array<Complex> taps,
   }));
 }
 
-std::shared_ptr<FrameDecoder> make_decoder(std::shared_ptr<Estimator> estimator,
-                                           std::shared_ptr<FrameDetector> detector, int refinements) {
-  require(&estimator->layout() == &detector->layout() && refinements >= 0, "the stages must share a layout");
-  return std::make_shared<FrameDecoder>(estimator, detector, refinements);
+template <class Stage>
+std::vector<std::shared_ptr<Stage>> stages_on(const Layout& layout, const py::list& given) {
+  std::vector<std::shared_ptr<Stage>> stages;
+  for (const py::handle& stage : given) {
+    stages.push_back(stage.cast<std::shared_ptr<Stage>>());
+    require(stages.back() && &stages.back()->layout() == &layout, "the stages must share a layout");
+  }
+  return stages;
+}
+
+std::shared_ptr<FrameDecoder> make_decoder(const py::list& antennas, std::shared_ptr<FrameDetector> detector,
+                                           int refinements) {
+  require(!antennas.empty() && refinements >= 0, "there must be an estimator, and no negative number of rounds");
+  return std::make_shared<FrameDecoder>(stages_on<Estimator>(detector->layout(), antennas), detector, refinements);
 }
 
 py::tuple decode(FrameDecoder& decoder, Array<Complex> slots, const std::string& packed, const py::object& llr,
                  const py::object& estimates, int iterations, double evm_db, double offset_hz) {
-  const Complex* frame = checked_slots(decoder.layout(), slots);
+  const Complex* first = checked_slots(decoder.layout(), slots);
+  const std::vector<AntennaFrame> frame = {{{first, first + slots.size()}}};
   Demodulated demodulated = {usable_header(decoder.layout(), packed), {}, {}, iterations, evm_db};
   set_payload(decoder.layout(), llr, estimates, demodulated);
   return to_tuple(without_gil([&] { return decoder.decode(frame, offset_hz, std::move(demodulated)); }));
@@ -166,12 +193,9 @@ void cancel(Pipeline& pipeline) {
 }
 
 std::shared_ptr<Pipeline> make_pipeline(std::shared_ptr<Synchroniser> synchroniser, const py::list& stages) {
-  std::vector<std::shared_ptr<FrameDecoder>> decoders;
-  for (const py::handle& stage : stages) {
-    const auto decoder = stage.cast<std::shared_ptr<FrameDecoder>>();
-    require(&decoder->layout() == &synchroniser->layout(), "the stages must share a layout");
-    decoders.push_back(decoder);
-  }
+  auto decoders = stages_on<FrameDecoder>(synchroniser->layout(), stages);
+  for (const auto& decoder : decoders)
+    require(decoder->antennas() == synchroniser->antennas(), "the stages must have the same antennas");
   require(!decoders.empty(), "there must be a decoder");
   return {new Pipeline(synchroniser, std::move(decoders)), [](Pipeline* pipeline) {
             cancel(*pipeline);
@@ -198,8 +222,9 @@ py::object to_exception(const std::exception_ptr& error) {
 // For each frame that has ended: its stages' results, or None if it was shed, or the exception that it raised.
 py::list feed(Pipeline& pipeline, Array<Complex> samples, size_t backlog, double retry_within, double start_within) {
   const Deadlines deadlines = {in_seconds(retry_within), in_seconds(start_within)};
+  const long count = samples_each(samples, pipeline.antennas());
   const Pipeline::Jobs jobs = without_gil([&] {
-    pipeline.push(samples.data(), samples.size(), deadlines);
+    pipeline.push(samples.data(), count, deadlines);
     return pipeline.collect(backlog);
   });
   py::list results;
@@ -209,8 +234,12 @@ py::list feed(Pipeline& pipeline, Array<Complex> samples, size_t backlog, double
       continue;
     }
     const ReceivedFrame& frame = job->result;
-    const Array<float> map({pipeline.layout().taps, pipeline.layout().N}, frame.map.data());
-    results.append(py::make_tuple(to_tuple(job->synced.info), to_tuple(frame.channel), map, to_tuple(frame.decoded)));
+    const Array<float> map({pipeline.layout().taps, pipeline.layout().N}, frame.channel.map.data());
+    py::list antennas;
+    for (size_t i = 0; i < job->synced.antennas.size(); ++i)
+      antennas.append(py::make_tuple(frame.channel.antenna_snr_db[i], job->synced.antennas[i].level_dbfs()));
+    results.append(py::make_tuple(to_tuple(job->synced.info), to_tuple(frame.channel.combined), map,
+                                  to_tuple(frame.decoded), antennas));
   }
   return results;
 }

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace otfs {
 namespace {
@@ -12,13 +13,14 @@ constexpr float kTrackingBonus = 0.3f;  // of an unfaded preamble's score. It is
 
 }  // namespace
 
-Aligner::Aligner(const Layout& layout, Matrix filters)
+Aligner::Aligner(const Layout& layout, Matrix filters, int antennas)
     : layout_(layout),
       lead_(layout.taps + 2),
       end_(2 * int(layout.chirp.size()) + layout.prefix + layout.size()),
       filters_(std::move(filters)),
       thirds_(3, filters_.columns()),
-      correlator_(layout.chirp) {
+      correlator_(layout.chirp),
+      antennas_(antennas) {
   before = (lead_ + layout.pulse_half_span) * layout.step;
   after = (end_ + layout.pulse_half_span + symbols_after_body(layout)) * layout.step;
   for (int third = 0; third < 3; ++third)
@@ -33,16 +35,20 @@ Matrix Aligner::received_pilots(const Planar& symbols, int start, float scale, i
 }
 
 // Step 3. It compares the chirps' magnitudes only, since their phases differ in fast fading.
-double Aligner::resolve_offset(const Planar& symbols, float scale, double coarse, const Placement& pilot,
-                               std::optional<double> tracked) const {
+double Aligner::resolve_offset(double coarse, const Placement& pilot, std::optional<double> tracked) const {
   const double length = double(layout_.chirp.size()), cycle = 1.0 / layout_.M;
+  const float total_weight = std::accumulate(pilot.weights.begin(), pilot.weights.end(), 0.f);
   std::pair<double, double> best = {-1, coarse};
   for (int cycles = -kMaxCycles; cycles <= kMaxCycles; ++cycles) {
     const double residual = (pilot.phase_step / kTwoPi + cycles) * cycle;
-    double score = double(correlator_.match_pair(symbols, 2 * lead_ - 2, residual)) * scale * scale;
+    double score = 0;
+    for (size_t i = 0; i < active_.size(); ++i)
+      score += correlator_.match_pair(active_[i]->symbols(), 2 * lead_ - 2, residual) *
+               (pilot.weights[i] / active_[i]->power);
     score += pilot.slope_scores[cycles + kMaxCycles] * length / 2;
     // The bonus is small, so it decides only when the preamble was in a fade.
-    if (tracked && std::abs(coarse + residual - *tracked) < cycle / 2) score += kTrackingBonus * length * length;
+    if (tracked && std::abs(coarse + residual - *tracked) < cycle / 2)
+      score += kTrackingBonus * total_weight * length * length;
     best = std::max(best, {score, coarse + residual});
   }
   return best.second;
@@ -67,50 +73,82 @@ Complex Aligner::residual_dc(const Matrix& received, double radians) const {
   return Complex(overlap / (tone_energy + noise * (layout_.size() + M)));
 }
 
-std::optional<AlignedFrame> Aligner::align(const Complex* samples, int64_t first, const PreambleDetection& detection,
-                                           std::optional<double> tracked, int doubtful_slots) {
-  const int step = layout_.step;
-  const auto mix_down = [&](double offset) {
-    input_.mix(input_.load(samples, before + after, step, detection.inverted), offset / step);
-  };
-  mix_down(detection.offset);
-  input_.filter(thirds_, 0, 3, phases_);
-  double power = 0;
+void Aligner::mix_down(Antenna& antenna, bool inverted, double offset) const {
+  const Complex dc = antenna.input.load(antenna.samples, before + after, layout_.step, inverted);
+  antenna.input.mix(dc, offset / layout_.step);
+}
+
+// Step 1. It also measures the power.
+void Aligner::find_timing(Antenna& antenna, const PreambleDetection& detection) const {
+  mix_down(antenna, detection.inverted, detection.offset);
+  antenna.input.filter(thirds_, 0, 3, antenna.phases);
+  antenna.power = 0;
   std::complex<double> symbol_rate_line = 0;
   for (int third = 0; third < 3; ++third) {
-    const double own = energy(phases_[third]);
-    power += own / (3 * phases_[third].size);
+    const double own = energy(antenna.phases[third]);
+    antenna.power += own / (3 * antenna.phases[third].size);
     symbol_rate_line += std::polar(own, kTwoPi * third / 3);
   }
-  if (!(power > 0 && power < INFINITY)) return {};
-  double timing = std::arg(symbol_rate_line) / kTwoPi;
-  if (timing < -1.0 / 6) timing += 1;
-  const Planar& symbols = phases_[std::clamp<long>(std::lround(3 * timing), 0, 2)];
-  const float scale = float(1 / std::sqrt(power));
+  antenna.timing = std::arg(symbol_rate_line) / kTwoPi;
+  if (antenna.timing < -1.0 / 6) antenna.timing += 1;
+}
+
+// The slots at the antenna's timing, without the carrier offset and the DC.
+std::vector<Complex> Aligner::resample(Antenna& antenna, int start, bool inverted, double offset) const {
+  const int delays = filters_.rows() - 1, delay = int(std::lround(antenna.timing * delays)), whole = delay < 0 ? -1 : 0;
+  mix_down(antenna, inverted, offset);
+  antenna.input.filter(filters_, delay - whole * delays, 1, antenna.phases);
+  const Planar& symbols = antenna.phases[0];
+  const double radians = -kTwoPi * offset;
+  const Complex tone = residual_dc(
+      received_pilots(symbols, start + whole, antenna.scale(), layout_.estimation_row, layout_.estimation_rows),
+      radians);
+  std::vector<Complex> slots(layout_.size() + layout_.M);
+  interleave(symbols, slots_at(start + whole), slots.size(), antenna.scale(), tone, radians, slots.data());
+  return slots;
+}
+
+std::optional<AlignedFrame> Aligner::align(const std::vector<const Complex*>& samples, int64_t first,
+                                           const PreambleDetection& detection, std::optional<double> tracked,
+                                           int doubtful_slots) {
+  active_.clear();
+  for (size_t index = 0; index < antennas_.size(); ++index) {
+    Antenna& antenna = antennas_[index];
+    antenna.samples = samples[index];
+    find_timing(antenna, detection);
+    if (antenna.power > 0 && antenna.power < INFINITY) active_.push_back(&antenna);
+  }
+  if (active_.empty()) return {};
 
   const auto place_without = [&](int last_slots) {
     return place(layout_, [&](int shift, int row, int count) {
-      Matrix pilots = received_pilots(symbols, lead_ + shift, scale, row, count);
-      for (int i = 0; i < pilots.rows(); ++i) std::fill_n(pilots[i] + pilots.columns() - last_slots, last_slots, 0.f);
-      return pilots;
+      std::vector<Matrix> received;
+      for (const Antenna* antenna : active_) {
+        Matrix& pilots =
+            received.emplace_back(received_pilots(antenna->symbols(), lead_ + shift, antenna->scale(), row, count));
+        for (int i = 0; i < pilots.rows(); ++i) std::fill_n(pilots[i] + pilots.columns() - last_slots, last_slots, 0.f);
+      }
+      return received;
     });
   };
   const auto placed = place_without(0);
   if (!placed || (doubtful_slots && !place_without(doubtful_slots))) return {};
   const int start = lead_ + placed->shift;
-  const double offset = resolve_offset(symbols, scale, detection.offset, *placed, tracked);
+  const std::vector<float>& weights = placed->weights;
 
-  const int delays = filters_.rows() - 1, delay = int(std::lround(timing * delays)), whole = delay < 0 ? -1 : 0;
-  mix_down(offset);
-  input_.filter(filters_, delay - whole * delays, 1, phases_);
-  const double radians = -kTwoPi * offset;
-  const Complex tone = residual_dc(
-      received_pilots(phases_[0], start + whole, scale, layout_.estimation_row, layout_.estimation_rows), radians);
-  std::vector<Complex> slots(layout_.size() + layout_.M);
-  interleave(phases_[0], slots_at(start + whole), slots.size(), scale, tone, radians, slots.data());
-
-  const double position = first + (layout_.pulse_half_span + start + timing + placed->centroid) * step;
-  return AlignedFrame{std::move(slots), position, offset, power};
+  AlignedFrame frame;
+  frame.offset = resolve_offset(detection.offset, *placed, tracked);
+  frame.best_antenna = active_[std::max_element(weights.begin(), weights.end()) - weights.begin()] - antennas_.data();
+  frame.antennas.resize(antennas_.size());
+  double timing = 0;
+  for (size_t i = 0; i < active_.size(); ++i) {
+    Antenna& antenna = *active_[i];
+    frame.antennas[&antenna - antennas_.data()] = {resample(antenna, start, detection.inverted, frame.offset),
+                                                   antenna.power};
+    timing += antenna.timing * weights[i] / std::accumulate(weights.begin(), weights.end(), 0.0);
+  }
+  frame.position = first + (layout_.pulse_half_span + start + timing + placed->centroid) * layout_.step;
+  return frame;
 }
 
 }  // namespace otfs

@@ -19,38 +19,65 @@
 //    subspace, where the channel puts nothing:
 //
 //      amplitude = u^H z / (u^H u + noise (N+1) M)
+//
+// Antennas share the oscillator and the sample clock, so steps 2 and 3 are made once, from all of them. Each antenna
+// fades on its own, and has its own best timing, level and DC.
 #pragma once
+
+#include <cmath>
 
 #include "placement.h"
 #include "preamble.h"
 
 namespace otfs {
 
+// One antenna's part of a frame.
+struct AntennaFrame {
+  std::vector<Complex> slots;  // (N+1, M) of unit power, or empty if it is silent. The first slot ends with the prefix.
+  double power = 0;            // of the samples, without DC
+
+  double level_dbfs() const { return power > 0 ? 10 * std::log10(power) : NAN; }
+};
+
 struct AlignedFrame {
-  std::vector<Complex> slots;  // (N+1, M) of unit power. The first slot ends with the prefix.
-  double position;             // the sample at which the preamble's first symbol arrives, as the paths' centroid
-  double offset;               // cycles a symbol
-  double power;                // of the samples, without DC
+  std::vector<AntennaFrame> antennas;
+  size_t best_antenna;  // the one whose pilots stand out most
+  double position;      // the sample at which the preamble's first symbol arrives, as the paths' centroid
+  double offset;        // cycles a symbol
 };
 
 class Aligner {
  public:
   // `filters` is the matched filter at evenly spaced delays from 0 to one symbol, both included.
-  Aligner(const Layout& layout, Matrix filters);
+  Aligner(const Layout& layout, Matrix filters, int antennas);
 
-  // Returns nothing if the pilots are not there. `samples` start at `first`, and `tracked` is a recent carrier offset.
-  // The pilots must also pass their test without the last `doubtful_slots`, which may belong to another frame.
-  std::optional<AlignedFrame> align(const Complex* samples, int64_t first, const PreambleDetection& detection,
-                                    std::optional<double> tracked, int doubtful_slots);
+  // Returns nothing if the pilots are not there. Each antenna's `samples` start at `first`, and `tracked` is a recent
+  // carrier offset. The pilots must also pass their test without the last `doubtful_slots`, which may belong to another
+  // frame.
+  std::optional<AlignedFrame> align(const std::vector<const Complex*>& samples, int64_t first,
+                                    const PreambleDetection& detection, std::optional<double> tracked,
+                                    int doubtful_slots);
 
   int before, after;  // samples that a frame needs before its detected position, and from it on
 
  private:
+  struct Antenna {
+    Polyphase input;
+    Planar phases[3];
+    const Complex* samples;
+    double power, timing;  // the timing is in symbols
+
+    float scale() const { return float(1 / std::sqrt(power)); }
+    const Planar& symbols() const { return phases[std::clamp<long>(std::lround(3 * timing), 0, 2)]; }
+  };
+
+  void mix_down(Antenna& antenna, bool inverted, double offset) const;
+  void find_timing(Antenna& antenna, const PreambleDetection& detection) const;
+  std::vector<Complex> resample(Antenna& antenna, int start, bool inverted, double offset) const;
   // The first symbol of the N+1 slots, if tap 0 of the preamble's first symbol is at `start`.
   long slots_at(int start) const { return start + end_ - layout_.size() - layout_.body; }
   Matrix received_pilots(const Planar& symbols, int start, float scale, int first, int count) const;
-  double resolve_offset(const Planar& symbols, float scale, double coarse, const Placement& pilot,
-                        std::optional<double> tracked) const;
+  double resolve_offset(double coarse, const Placement& pilot, std::optional<double> tracked) const;
   Complex residual_dc(const Matrix& received, double radians) const;
 
   const Layout& layout_;
@@ -58,8 +85,8 @@ class Aligner {
   int end_;   // symbols from the preamble's start to the body's end
   Matrix filters_, thirds_;
   ChirpCorrelator correlator_;
-  Polyphase input_;
-  Planar phases_[3];
+  std::vector<Antenna> antennas_;
+  std::vector<Antenna*> active_;  // those that are not silent in this frame
 };
 
 }  // namespace otfs

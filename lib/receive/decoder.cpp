@@ -55,26 +55,26 @@ class InformationTracker {
 
 }  // namespace
 
-FrameDecoder::FrameDecoder(std::shared_ptr<Estimator> estimator, std::shared_ptr<FrameDetector> detector,
+FrameDecoder::FrameDecoder(std::vector<std::shared_ptr<Estimator>> estimators, std::shared_ptr<FrameDetector> detector,
                            int refinements)
-    : estimator_(std::move(estimator)),
+    : estimator_(std::move(estimators)),
       detector_(std::move(detector)),
       refinements_(refinements),
       means_(layout().size()),
       variances_(layout().size()) {}
 
-ReceivedFrame FrameDecoder::receive(const Complex* slots, double offset_hz, Clock::time_point retry_by) {
+ReceivedFrame FrameDecoder::receive(const std::vector<AntennaFrame>& antennas, double offset_hz,
+                                    Clock::time_point retry_by) {
   ReceivedFrame frame;
-  frame.channel = estimator_->estimate(slots, offset_hz);
-  frame.map.resize(size_t(layout().taps) * layout().N);
-  estimator_->read_map(frame.map.data());
-  frame.decoded =
-      decode(nullptr, 0, detector_->detect(estimator_->observation(), float(frame.channel.noise_var)), retry_by);
+  frame.channel = estimator_.estimate(antennas, offset_hz);
+  const auto& [observation, noise_var] = estimator_.combined();
+  frame.decoded = decode(nullptr, 0, detector_->detect(observation, noise_var), retry_by);
   return frame;
 }
 
-DecodedFrame FrameDecoder::decode(const Complex* slots, double offset_hz, Demodulated demodulated) {
-  return decode(slots, offset_hz, std::move(demodulated), Clock::time_point::max());
+DecodedFrame FrameDecoder::decode(const std::vector<AntennaFrame>& antennas, double offset_hz,
+                                  Demodulated demodulated) {
+  return decode(&antennas, offset_hz, std::move(demodulated), Clock::time_point::max());
 }
 
 void FrameDecoder::try_payload(DecodedFrame& frame, LdpcEffort effort) {
@@ -92,12 +92,13 @@ Demodulated FrameDecoder::detect_again(const Demodulated& last, int done) {
   const float* prior = decoder_.extrinsic(layout().payload_code(last.header), last.header.sequence);
   detector_->take_prior(prior, last, means_.data(), variances_.data());
   // The estimate gains little from each round after the second, so it is then refined in every other one.
-  if (!done || done % 2) noise_var_ = float(estimator_->refine(means_.data(), variances_.data()).noise_var);
-  return detector_->detect_again(estimator_->observation(), noise_var_, last.header);
+  if (!done || done % 2) estimator_.refine(means_.data(), variances_.data());
+  const auto& [observation, noise_var] = estimator_.combined();
+  return detector_->detect_again(observation, noise_var, last.header);
 }
 
-DecodedFrame FrameDecoder::decode(const Complex* unestimated, double offset_hz, Demodulated demodulated,
-                                  Clock::time_point retry_by) {
+DecodedFrame FrameDecoder::decode(const std::vector<AntennaFrame>* unestimated, double offset_hz,
+                                  Demodulated demodulated, Clock::time_point retry_by) {
   DecodedFrame frame;
   frame.demodulated = std::move(demodulated);
   const Header header = frame.demodulated.header;
@@ -116,8 +117,9 @@ DecodedFrame FrameDecoder::decode(const Complex* unestimated, double offset_hz, 
     if (frame.crc_ok || last) return frame;
     if ((frame.retry_shed = Clock::now() > retry_by)) return frame;
     if (unestimated && !done) {
-      const float noise_var = float(estimator_->estimate(unestimated, offset_hz).noise_var);
-      if (detector_->resumes()) detector_->detect(estimator_->observation(), noise_var, header);
+      estimator_.estimate(*unestimated, offset_hz);
+      const auto& [observation, noise_var] = estimator_.combined();
+      if (detector_->resumes()) detector_->detect(observation, noise_var, header);
     }
     frame.demodulated = detect_again(frame.demodulated, done);
   }

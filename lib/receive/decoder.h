@@ -10,7 +10,7 @@
 
 #include <chrono>
 
-#include "estimator.h"
+#include "diversity_estimator.h"
 #include "frame_detector.h"
 
 namespace otfs {
@@ -27,33 +27,34 @@ struct DecodedFrame {
 
 // What the stages after the synchroniser make of a frame.
 struct ReceivedFrame {
-  ChannelInfo channel = {};
-  std::vector<float> map;  // (L+1, N)
+  ChannelReport channel;
   DecodedFrame decoded;
 };
 
-// One thread's estimator, frame detector and decoder.
+// One thread's estimators, frame detector and decoder.
 class FrameDecoder {
  public:
-  FrameDecoder(std::shared_ptr<Estimator> estimator, std::shared_ptr<FrameDetector> detector, int refinements);
+  // It takes an estimator for each antenna.
+  FrameDecoder(std::vector<std::shared_ptr<Estimator>> estimators, std::shared_ptr<FrameDetector> detector,
+               int refinements);
 
-  const Layout& layout() const { return estimator_->layout(); }
+  const Layout& layout() const { return estimator_.layout(); }
+  int antennas() const { return estimator_.antennas(); }
 
-  // All three stages, on a synchronised frame (N+1, M). No retry starts after `retry_by`.
-  ReceivedFrame receive(const Complex* slots, double offset_hz, Clock::time_point retry_by);
-  // The last stage alone. Only a retry needs `slots` and `offset_hz`.
-  DecodedFrame decode(const Complex* slots, double offset_hz, Demodulated demodulated);
+  // All three stages, on a synchronised frame. No retry starts after `retry_by`.
+  ReceivedFrame receive(const std::vector<AntennaFrame>& antennas, double offset_hz, Clock::time_point retry_by);
+  // The last stage alone. Only a retry needs `antennas` and `offset_hz`.
+  DecodedFrame decode(const std::vector<AntennaFrame>& antennas, double offset_hz, Demodulated demodulated);
 
  private:
-  DecodedFrame decode(const Complex* unestimated, double offset_hz, Demodulated demodulated,
+  DecodedFrame decode(const std::vector<AntennaFrame>* unestimated, double offset_hz, Demodulated demodulated,
                       Clock::time_point retry_by);
   void try_payload(DecodedFrame& frame, LdpcEffort effort);
   Demodulated detect_again(const Demodulated& last, int done);
 
-  std::shared_ptr<Estimator> estimator_;
+  DiversityEstimator estimator_;
   std::shared_ptr<FrameDetector> detector_;
   int refinements_;
-  float noise_var_ = 1;  // of the latest refinement
   SymbolDecoder decoder_;
   std::vector<Complex> means_;
   std::vector<float> variances_;

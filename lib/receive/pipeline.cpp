@@ -39,7 +39,7 @@ void Pipeline::run_next(FrameDecoder& decoder, std::unique_lock<std::mutex>& loc
   try {
     job.shed = Clock::now() > job.deadlines.start;
     if (!job.shed)
-      job.result = decoder.receive(job.synced.slots.data(), job.synced.info.carrier_offset_hz, job.deadlines.retry);
+      job.result = decoder.receive(job.synced.antennas, job.synced.info.carrier_offset_hz, job.deadlines.retry);
   } catch (const std::exception&) {
     job.error = std::current_exception();
   }

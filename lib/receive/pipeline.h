@@ -36,9 +36,10 @@ class Pipeline {
   ~Pipeline() { cancel(); }
 
   const Layout& layout() const { return synchroniser_->layout(); }
+  int antennas() const { return synchroniser_->antennas(); }
 
-  void push(const Complex* samples, long count, Deadlines deadlines);
-  void finish();  // as the synchroniser's
+  void push(const Complex* samples, long count, Deadlines deadlines);  // (antennas, count)
+  void finish();                                                       // as the synchroniser's
   // Works until at most `backlog` frames are left after the finished ones, which it returns.
   Jobs collect(size_t backlog);
   // Forgets all frames, and returns them once those under way have ended.

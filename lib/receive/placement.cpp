@@ -24,6 +24,33 @@ std::vector<float> row_energies(const Matrix& raw) {
   return energies;
 }
 
+// One complex matrix with the rows of all the antennas' matrices, whose powers are multiplied by `weights`.
+Matrix stacked(const std::vector<Matrix>& antennas, const std::vector<float>& weights) {
+  const int rows = antennas[0].rows() / 2, total = rows * int(antennas.size());
+  Matrix result(2 * total, antennas[0].columns());
+  for (size_t antenna = 0; antenna < antennas.size(); ++antenna) {
+    const float scale = std::sqrt(weights[antenna]);
+    for (int row = 0; row < 2 * rows; ++row)
+      std::transform(antennas[antenna][row], antennas[antenna][row] + result.columns(),
+                     result[row / rows * total + antenna * rows + row % rows], [=](float x) { return x * scale; });
+  }
+  return result;
+}
+
+// The sum of the antennas' delay profiles, each times its weight.
+std::vector<float> weighted_sum(const std::vector<std::vector<float>>& profiles, const std::vector<float>& weights) {
+  std::vector<float> total(profiles[0].size());
+  for (size_t antenna = 0; antenna < profiles.size(); ++antenna)
+    for (size_t l = 0; l < total.size(); ++l) total[l] += weights[antenna] * profiles[antenna][l];
+  return total;
+}
+
+std::vector<float> relative_to_largest(std::vector<float> values) {
+  const float largest = *std::max_element(values.begin(), values.end());
+  for (float& value : values) value = largest > 0 ? value / largest : 1;
+  return values;
+}
+
 double centroid(const std::vector<float>& energies) {
   double moment = 0;
   for (size_t l = 0; l < energies.size(); ++l) moment += l * energies[l];
@@ -45,18 +72,37 @@ int best_shift(const std::vector<float>& energies) {
   return best.second;
 }
 
+// abs(R[1]) / R[0]
+float coherence(const Matrix& raw) { return float(std::abs(correlation(raw, raw, 1)) / (dot(raw, raw) + 1e-30)); }
+
+// In noise, the coherence is Rayleigh with the RMS value 1 / sqrt(rows N). It passes 3.6 times that with a probability
+// of exp(-3.6^2), or 2e-6. The limit of 0.6 lets fast fading pass in small frames.
+bool is_coherent(const Matrix& raw) {
+  return coherence(raw) > std::min(0.6f, 3.6f / std::sqrt(float(raw.rows() / 2 * (raw.columns() - 1))));
+}
+
 std::optional<Placement> place_guarded(const Layout& layout, const ReceivedPilots& received) {
-  const auto raw_at = [&](int shift) {
-    return layout.least_squares * received(shift, layout.estimation_row, layout.estimation_rows);
+  std::vector<Matrix> raw;
+  std::vector<float> weights;
+  // Sets those two, and returns the delay profile.
+  const auto estimate_at = [&](int shift) {
+    raw = received(shift, layout.estimation_row, layout.estimation_rows);
+    std::vector<std::vector<float>> profiles;
+    std::vector<float> coherences;
+    for (Matrix& antenna : raw) {
+      antenna = layout.least_squares * antenna;
+      profiles.push_back(row_energies(antenna));
+      coherences.push_back(coherence(antenna));
+    }
+    weights = relative_to_largest(std::move(coherences));
+    return weighted_sum(profiles, weights);
   };
-  const int centre = (layout.taps - 1) / 2, shift = best_shift(row_energies(raw_at(-centre))) - centre;
-  const Matrix raw = raw_at(shift);
-  const std::complex<double> phase_step = correlation(raw, raw, 1);
-  // In noise, abs(R[1]) / R[0] is Rayleigh with the RMS value 1 / sqrt((L+1) N). It passes 3.6 times that with a
-  // probability of exp(-3.6^2), or 2e-6. The limit of 0.6 lets fast fading pass in small frames.
-  const float least_coherence = std::min(0.6f, 3.6f / std::sqrt(float(layout.taps * layout.N)));
-  if (!(std::abs(phase_step) > least_coherence * dot(raw, raw))) return {};
-  return Placement{shift, std::arg(phase_step), centroid(row_energies(raw))};
+  const int centre = (layout.taps - 1) / 2, shift = best_shift(estimate_at(-centre)) - centre;
+  const std::vector<float> profile = estimate_at(shift);
+  if (std::none_of(raw.begin(), raw.end(), is_coherent) && !is_coherent(stacked(raw, std::vector(raw.size(), 1.f))))
+    return {};
+  const Matrix weighted = stacked(raw, weights);
+  return Placement{shift, std::arg(correlation(weighted, weighted, 1)), centroid(profile), weights};
 }
 
 // From 0 for a static channel to 1: how much the autocorrelation falls from a lag of one slot to two.
@@ -100,27 +146,63 @@ Matrix correlated(const Layout& layout, const Matrix& received, double radians, 
   return matched * received;
 }
 
+// A short pilot's correlation at each lag, and the floor that the data and the noise make there.
+struct LagProfile {
+  std::vector<float> energies;
+  float floor, peak;
+
+  explicit LagProfile(std::vector<float> at_lags) : energies(at_lags) {
+    std::sort(at_lags.begin(), at_lags.end());
+    floor = at_lags[at_lags.size() / 2], peak = at_lags.back();
+  }
+
+  // The floor of a sum over antennas is smoother, so a lower peak is as rare in noise.
+  bool has_pilot(size_t antennas) const {
+    return peak > (1 + (kLeastPeakOverFloor - 1) / std::sqrt(float(antennas))) * floor;
+  }
+  float excess(float energy) const { return std::max(energy - kFloorMargin * floor, 0.f); }
+};
+
 std::optional<Placement> place_short(const Layout& layout, const ReceivedPilots& received_pilots) {
   constexpr int lags = 2 * kShortPilotReach + 1;
-  const Matrix received = received_pilots(-kShortPilotReach, 0, lags + layout.pilot_rows - 1);
-  std::vector<float> weights(lags, 1.f), energies = row_energies(correlated(layout, received, 0, weights)),
-                                         sorted = energies;
-  if (!std::isfinite(centroid(energies))) return {};
-  std::sort(sorted.begin(), sorted.end());
-  const float floor = sorted[lags / 2], peak = sorted.back();
-  if (!(peak > kLeastPeakOverFloor * floor)) return {};
-  for (int lag = 0; lag < lags; ++lag) {
-    energies[lag] = std::max(energies[lag] - kFloorMargin * floor, 0.f) / (peak - kFloorMargin * floor);
-    weights[lag] = std::sqrt(energies[lag]);
+  const std::vector<Matrix> received = received_pilots(-kShortPilotReach, 0, lags + layout.pilot_rows - 1);
+  const std::vector<float> equal(received.size(), 1.f);
+  std::vector<std::vector<float>> profiles;
+  for (const Matrix& antenna : received)
+    profiles.push_back(row_energies(correlated(layout, antenna, 0, std::vector(lags, 1.f))));
+  const std::vector<float> total = weighted_sum(profiles, equal);
+  if (!std::isfinite(centroid(total))) return {};
+
+  bool confirmed = LagProfile(total).has_pilot(received.size());
+  std::vector<float> peaks;
+  for (std::vector<float>& energies : profiles) {
+    const LagProfile profile(energies);
+    confirmed |= profile.has_pilot(1);
+    peaks.push_back(profile.excess(profile.peak));
+    for (float& energy : energies) energy = profile.excess(energy);
   }
-  const Matrix raw = correlated(layout, received, 0, weights);
-  const double spread = doppler_spread(raw), middle = centroid(energies) - kShortPilotReach;
+  const float highest = *std::max_element(peaks.begin(), peaks.end());
+  if (!confirmed || !(highest > 0)) return {};
+  for (std::vector<float>& energies : profiles)
+    for (float& energy : energies) energy /= highest;
+  // Each lag of each antenna counts by its power above the floor.
+  const auto weighted = [&](double radians) {
+    std::vector<Matrix> antennas;
+    for (size_t antenna = 0; antenna < received.size(); ++antenna) {
+      std::vector<float> weights = profiles[antenna];
+      for (float& weight : weights) weight = std::sqrt(weight);
+      antennas.push_back(correlated(layout, received[antenna], radians, weights));
+    }
+    return antennas.size() > 1 ? stacked(antennas, equal) : std::move(antennas[0]);
+  };
+  const Matrix raw = weighted(0);
+  const double spread = doppler_spread(raw), middle = centroid(weighted_sum(profiles, equal)) - kShortPilotReach;
   const double phase_step = spread > kWideSpread ? phase_step_of_band_centre(raw) : std::arg(correlation(raw, raw, 1));
   const int centre = (layout.taps - 1) / 2, ideal = int(std::lround(middle - (layout.taps - 1) / 2.0));
   const int shift = std::clamp(ideal, -centre - kMaxShift, -centre + kMaxShift);
-  Placement placement = {shift, phase_step, middle - shift};
+  Placement placement = {shift, phase_step, middle - shift, relative_to_largest(peaks)};
   for (int cycles = -kMaxCycles; cycles <= kMaxCycles; ++cycles) {
-    const Matrix derotated = correlated(layout, received, (phase_step + cycles * kTwoPi) / layout.M, weights);
+    const Matrix derotated = weighted((phase_step + cycles * kTwoPi) / layout.M);
     placement.slope_scores[cycles + kMaxCycles] =
         (kLeastWeight + kWeightPerSpread * spread) * dot(derotated, derotated) / layout.pilot_rows;
   }

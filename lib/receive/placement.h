@@ -13,6 +13,9 @@
 //
 // A short pilot gives g by correlation, on a flat floor that the data and the noise make. The frame is confirmed by the
 // highest delay's power over the median, and the window is centred on the power above the floor.
+//
+// Antennas share the window and the carrier offset. Each one's estimates are weighted by how far its pilots stand out,
+// and the sums then run over the antennas too. The frame is confirmed by any one antenna, or by all of them together.
 #pragma once
 
 #include <array>
@@ -28,15 +31,17 @@ constexpr int kMaxShift = 4;         // symbols by which the pilots may move a d
 constexpr int kShortPilotReach = 8;  // lags on each side of that position at which a short pilot is searched
 
 struct Placement {
-  int shift;          // of tap 0 from the detected position, in symbols
-  double phase_step;  // of the pilots, in radians a slot
-  double centroid;    // of the taps
+  int shift;                   // of tap 0 from the detected position, in symbols
+  double phase_step;           // of the pilots, in radians a slot
+  double centroid;             // of the taps
+  std::vector<float> weights;  // of each antenna's power. The best antenna has 1, and one with only noise about 0.
   // For each number of whole cycles that `phase_step` may lack: how well the phase slope within each pilot agrees.
   std::array<double, 2 * kMaxCycles + 1> slope_scores = {};
 };
 
-// As Layout::received_pilots, in a frame of unit power whose tap 0 lies `shift` symbols from the detected position.
-using ReceivedPilots = std::function<Matrix(int shift, int first, int count)>;
+// As Layout::received_pilots for each antenna, in a frame of unit power whose tap 0 lies `shift` symbols from the
+// detected position.
+using ReceivedPilots = std::function<std::vector<Matrix>(int shift, int first, int count)>;
 
 // Returns nothing if the pilots are not there.
 std::optional<Placement> place(const Layout& layout, const ReceivedPilots& received);

@@ -5,6 +5,8 @@
 #include <cmath>
 #include <tuple>
 
+#include "kernels/simd.h"
+
 namespace otfs {
 namespace {
 
@@ -13,6 +15,14 @@ constexpr float kEachChirpThreshold = 6;
 // alarms. The penalty on their score makes each of those about exp(6) times rarer.
 constexpr double kUsualOffset = 1.0 / 16;
 constexpr float kLargeOffsetPenalty = 6;
+constexpr float kFurtherAntennaPenalty = 2.5f;  // c in preamble.h. It is tuned.
+
+void combine_scores(const Floats& further, long count, float penalty, Floats& scores) {
+  for (long n = 0; n < count; n += kLanes) {
+    const Vec one = load(&scores[n]), other = load(&further[n]);
+    store(&scores[n], max(max(one, other), one + other - penalty));
+  }
+}
 
 }  // namespace
 
@@ -43,18 +53,18 @@ inline float PreambleSearch::score(bool down_chirp, long at) const {
 }
 
 // The positions below `count` where both chirps pass their thresholds, the best first.
-std::vector<PreambleSearch::Peak> PreambleSearch::pair_peaks(long count) {
+std::vector<PreambleSearch::Peak> PreambleSearch::pair_peaks(long count, size_t antennas) {
   std::vector<Peak> peaks;
-  const float least = kEachChirpThreshold / length_;
+  const float bias = std::log(float(antennas)) / length_, least = kEachChirpThreshold / length_ + bias;
   for (bool inverted : {false, true})
     for (int phase = 0; phase < step_; ++phase) {
       const Floats& scores = inverted ? scores_[phase].im : scores_[phase].re;
       find_above(scores.data(), (count - phase + step_ - 1) / step_, least, positions_);
       for (long place : positions_) {
         const long at = place * step_ + phase;
-        float own = scores[place], other = 0;
+        float own = scores[place] - bias, other = 0;
         for (int gap = 0; gap < gaps_; ++gap)
-          other = std::max(other, score(!inverted, at + least_gap_ + gap) - penalties_[gap]);
+          other = std::max(other, score(!inverted, at + least_gap_ + gap) - penalties_[gap] - bias);
         // The weaker chirp limits the score, so that one chirp and noise do not pass.
         const float both =
             length_ * std::min(own + other, kPreambleThreshold / kEachChirpThreshold * std::min(own, other));
@@ -89,14 +99,22 @@ PreambleDetection PreambleSearch::refine(const Peak& peak, int64_t first) const 
           peak.score};
 }
 
-void PreambleSearch::search(const Complex* samples, long count, int64_t first, long skipped,
+void PreambleSearch::search(const std::vector<const Complex*>& antennas, long count, int64_t first, long skipped,
                             std::deque<PreambleDetection>& detections) {
-  input_.load(samples, count, step_);
-  input_.filter(filters_, 0, step_, symbols_.data());
-  for (int phase = 0; phase < step_; ++phase) correlator_.match(symbols_[phase], scores_[phase]);
+  for (size_t antenna = 0; antenna < antennas.size(); ++antenna) {
+    input_.load(antennas[antenna], count, step_);
+    input_.filter(filters_, 0, step_, symbols_.data());
+    for (int phase = 0; phase < step_; ++phase) {
+      Planar& scores = scores_[phase];
+      correlator_.match(symbols_[phase], antenna ? further_scores_ : scores);
+      if (!antenna) continue;
+      combine_scores(further_scores_.re, scores.size, kFurtherAntennaPenalty / length_, scores.re);
+      combine_scores(further_scores_.im, scores.size, kFurtherAntennaPenalty / length_, scores.im);
+    }
+  }
   const long positions = count - margin - lookahead;
   std::vector<Peak> kept;
-  for (const Peak& peak : pair_peaks(positions + 2 * exclusion_))
+  for (const Peak& peak : pair_peaks(positions + 2 * exclusion_, antennas.size()))
     if (std::all_of(kept.begin(), kept.end(),
                     [&](const Peak& other) { return std::abs(peak.at - other.at) > exclusion_; }))
       kept.push_back(peak);

@@ -16,6 +16,14 @@
 //
 // If the down-chirp comes first, the spectrum is inverted. For the same use of two opposite chirps, see Martinez,
 // Kumar, Chafii and Fettweis, "A Chirp-Based Frequency Synchronization Approach for Flat Fading Channels".
+//
+// Each antenna has its own scores, so its gain and noise level do not matter. They are combined without their phases:
+//
+//   S = max(S1, S2, S1 + S2 - c)
+//
+// That is close to the likelihood ratio when each antenna may or may not receive the preamble. A plain sum would lose
+// sensitivity when one antenna has only noise. Noise passes about A times as often with A antennas, so ln(A) is
+// subtracted before the test.
 #pragma once
 
 #include <deque>
@@ -42,9 +50,9 @@ class PreambleSearch {
   // `filters` is the matched filter at each sample of a symbol. `max_offset` is in cycles a symbol.
   PreambleSearch(const Layout& layout, Matrix filters, double max_offset);
 
-  // Adds the preambles between the margin and the lookahead of `count` samples, which start at `first`. It
-  // leaves out the first `skipped` positions, which an earlier search has covered.
-  void search(const Complex* samples, long count, int64_t first, long skipped,
+  // Adds the preambles between the margin and the lookahead of each antenna's `count` samples, which start at `first`.
+  // It leaves out the first `skipped` positions, which an earlier search has covered.
+  void search(const std::vector<const Complex*>& antennas, long count, int64_t first, long skipped,
               std::deque<PreambleDetection>& detections);
 
   int delay_span;         // in samples: detections this close are paths of one preamble
@@ -58,7 +66,7 @@ class PreambleSearch {
   };
 
   float score(bool down_chirp, long at) const;
-  std::vector<Peak> pair_peaks(long count);
+  std::vector<Peak> pair_peaks(long count, size_t antennas);
   PreambleDetection refine(const Peak& peak, int64_t first) const;
 
   int step_, length_, half_span_;
@@ -69,6 +77,7 @@ class PreambleSearch {
   Polyphase input_;
   ChirpCorrelator correlator_;
   std::vector<Planar> symbols_, scores_;  // [sample of a symbol]
+  Planar further_scores_;                 // of an antenna after the first
   std::vector<long> positions_;
 };
 

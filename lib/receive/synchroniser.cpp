@@ -27,10 +27,10 @@ bool is_weak(const PreambleDetection& detection) { return detection.score < kStr
 }  // namespace
 
 Synchroniser::Synchroniser(std::shared_ptr<const Layout> layout, Matrix search_filters, Matrix aligning_filters,
-                           double max_offset)
+                           double max_offset, int antennas)
     : layout_(layout),
       search_(*layout, std::move(search_filters), max_offset),
-      aligner_(*layout, std::move(aligning_filters)),
+      aligner_(*layout, std::move(aligning_filters), antennas),
       clock_(layout->frame_samples, 3 * layout->step),
       period_(layout->frame_samples),
       // A preamble must have been searched when its frame's last sample arrives, or the last frame would be delayed.
@@ -38,9 +38,17 @@ Synchroniser::Synchroniser(std::shared_ptr<const Layout> layout, Matrix search_f
       history_(search_.margin + aligner_.before + 2 * int(layout->chirp.size()) * layout->step),
       // A small frame keeps half of its pilots for the test.
       unsearched_slots_(std::min(search_.lookahead / (layout->M * layout->step) + 1, layout->N / 2)),
-      front_end_(*layout, 2 * history_),
       // Filters before the receiver can move a stream earlier, and so cut off the start of its first preamble.
-      searched_(-int64_t(layout->chirp.size()) * layout->step) {}
+      searched_(-int64_t(layout->chirp.size()) * layout->step),
+      last_powers_(antennas) {
+  for (int antenna = 0; antenna < antennas; ++antenna) front_ends_.emplace_back(*layout, 2 * history_);
+}
+
+int64_t Synchroniser::bad_samples() const {
+  int64_t count = 0;
+  for (const FrontEnd& front_end : front_ends_) count += front_end.bad_samples();
+  return count;
+}
 
 int64_t Synchroniser::oldest_needed() const {
   double position = double(searched_);
@@ -53,7 +61,9 @@ int64_t Synchroniser::oldest_needed() const {
 void Synchroniser::search_until(int64_t position) {
   const int64_t first = position - block_, start = first - search_.margin;
   const long length = position + search_.lookahead - start;
-  search_.search(front_end_.for_search(start, length), length, start, searched_ - first, detections_);
+  std::vector<const Complex*> samples;
+  for (FrontEnd& front_end : front_ends_) samples.push_back(front_end.for_search(start, length));
+  search_.search(samples, length, start, searched_ - first, detections_);
   searched_ = position;
 }
 
@@ -65,22 +75,24 @@ bool Synchroniser::advance(const Deliver& deliver) {
   int64_t until = searched_ + block_;
   if (candidate && is_weak(*candidate)) until = std::min(until, searchable);
   const bool search_first = searched_ < until && until <= searchable;
-  if ((search_first ? until + search_.lookahead : complete) > front_end_.end()) return false;
+  if ((search_first ? until + search_.lookahead : complete) > front_ends_[0].end()) return false;
   search_first ? search_until(until) : try_candidate(candidate, deliver);
   return true;
 }
 
 void Synchroniser::push(const Complex* samples, long count, const Deliver& deliver) {
   for (long done = 0; done < count; done += period_) {
-    front_end_.append(samples + done, std::min<long>(period_, count - done), oldest_needed());
+    for (int antenna = 0; antenna < antennas(); ++antenna)
+      front_ends_[antenna].append(samples + antenna * count + done, std::min<long>(period_, count - done),
+                                  oldest_needed());
     while (advance(deliver)) continue;
   }
 }
 
 void Synchroniser::finish(const Deliver& deliver) {
-  end_ = front_end_.end();
-  const std::vector<Complex> silence(2 * size_t(period_));
-  push(silence.data(), long(silence.size()), deliver);
+  end_ = front_ends_[0].end();
+  const std::vector<Complex> silence(2 * size_t(period_) * antennas());
+  push(silence.data(), 2L * period_, deliver);
 }
 
 // The next detected preamble, or the predicted frame once the search has passed its position and found nothing.
@@ -108,25 +120,34 @@ bool Synchroniser::has_rival(const PreambleDetection& candidate) const {
 
 std::optional<AlignedFrame> Synchroniser::align(int64_t first, const PreambleDetection& detection,
                                                 std::optional<double> tracked) {
-  const auto attempt = [&](double kept_frequency) {
-    const Complex* samples = front_end_.for_frame(first, aligner_.before + aligner_.after, kept_frequency);
+  std::vector<const Complex*> samples;
+  const int count = aligner_.before + aligner_.after;
+  for (FrontEnd& front_end : front_ends_) samples.push_back(front_end.for_frame(first, count));
+  const auto attempt = [&] {
     return aligner_.align(samples, first, detection, tracked, is_weak(detection) ? unsearched_slots_ : 0);
   };
-  std::optional<AlignedFrame> frame = attempt(NAN);
+  std::optional<AlignedFrame> frame = attempt();
   if (!frame) return {};
   // A weak tone on the carrier is the transmitter's own. The estimator removes that with less harm to the signal.
-  const RemovedTones& tones = front_end_.interference().tones;
-  const double tone = tones.frequency * layout_->step * (detection.inverted ? -1 : 1);
-  const bool is_leak = tones.power < kMostLeakPower && std::abs(tone - frame->offset) * layout_->M < kLeakCyclesPerSlot;
-  return is_leak ? attempt(tones.frequency) : frame;
+  bool has_leak = false;
+  for (int antenna = 0; antenna < antennas(); ++antenna) {
+    const RemovedTones tones = front_ends_[antenna].interference().tones;
+    const double tone = tones.frequency * layout_->step * (detection.inverted ? -1 : 1);
+    if (!(tones.power < kMostLeakPower && std::abs(tone - frame->offset) * layout_->M < kLeakCyclesPerSlot)) continue;
+    samples[antenna] = front_ends_[antenna].for_frame(first, count, tones.frequency);
+    has_leak = true;
+  }
+  return has_leak ? attempt() : frame;
 }
 
-// The frame's mean power, without the slots in which another frame may have started unseen.
-double Synchroniser::searched_power(const AlignedFrame& frame) const {
-  const size_t count = frame.slots.size() - size_t(unsearched_slots_) * layout_->M;
+// Compares the best antenna's power with the last frame's. It leaves out the slots in which another frame may have
+// started unseen.
+bool Synchroniser::has_lost_its_power(const AlignedFrame& frame) const {
+  const AntennaFrame& best = frame.antennas[frame.best_antenna];
+  const size_t count = best.slots.size() - size_t(unsearched_slots_) * layout_->M;
   double total = 0;
-  for (size_t i = 0; i < count; ++i) total += std::norm(frame.slots[i]);
-  return frame.power * total / count;
+  for (size_t i = 0; i < count; ++i) total += std::norm(best.slots[i]);
+  return best.power * total / count < kLeastPredictedPower * last_powers_[frame.best_antenna];
 }
 
 void Synchroniser::try_candidate(const PreambleDetection* candidate, const Deliver& deliver) {
@@ -143,31 +164,44 @@ void Synchroniser::try_candidate(const PreambleDetection* candidate, const Deliv
   const int64_t first = std::llround(detection.position) - aligner_.before;
   if (first + layout_->pulse_half_span * layout_->step + aligner_.before >= end_) return;
   std::optional<AlignedFrame> frame = align(first, detection, tracked);
-  if (!frame || (is_predicted && searched_power(*frame) < kLeastPredictedPower * last_power_)) return;
-  front_end_.confirm_frame();
+  if (!frame || (is_predicted && has_lost_its_power(*frame))) return;
+  for (int antenna = 0; antenna < antennas(); ++antenna) {
+    front_ends_[antenna].confirm_frame();
+    last_powers_[antenna] = frame->antennas[antenna].power;
+  }
 
   last_ = {frame->position, frame->offset, detection.inverted, detection.score};
-  last_power_ = frame->power;
   predicted_in_a_row_ = is_predicted ? predicted_in_a_row_ + 1 : 0;
   predicted_.reset();
   if (std::abs(since - period_) < delay_span && predicted_in_a_row_ < kMostPredicted)
     predicted_ = {frame->position + period_, frame->offset, detection.inverted, 0};
   const SyncInfo info = describe(*frame, detection.inverted);
-  deliver({std::move(frame->slots), info});
+  deliver({std::move(frame->antennas), info});
 }
 
 SyncInfo Synchroniser::describe(const AlignedFrame& frame, bool inverted) {
-  const RemovedInterference& removed = front_end_.interference();
+  RemovedTones strongest;
+  int tones = 0;
+  int64_t blanked = 0;
+  double power = 0, iq_image = 0;
+  for (int antenna = 0; antenna < antennas(); ++antenna) {
+    const RemovedInterference& removed = front_ends_[antenna].interference();
+    if (removed.tones.power > strongest.power) strongest = removed.tones;
+    tones += removed.tones.count;
+    blanked += removed.blanked;
+    power = std::max(power, frame.antennas[antenna].power);
+    iq_image = std::max(iq_image, front_ends_[antenna].iq_image_power());
+  }
   return {std::max(0LL, std::llround(frame.position) - layout_->pulse_half_span * layout_->step),
           frame.offset * layout_->symbol_rate,
           clock_.update(frame.position),
-          decibels(frame.power),
+          decibels(power),
           inverted,
-          removed.tones.count,
-          removed.tones.frequency * layout_->symbol_rate * layout_->step,
-          decibels(removed.tones.power),
-          removed.blanked,
-          decibels(front_end_.iq_image_power())};
+          tones,
+          strongest.frequency * layout_->symbol_rate * layout_->step,
+          decibels(strongest.power),
+          blanked,
+          decibels(iq_image)};
 }
 
 }  // namespace otfs

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Cuts a stream of samples into frames. It makes the decisions on timing and carrier, from what a FrontEnd gives it.
+// Cuts a stream of samples into frames. It makes the decisions on timing and carrier, from what each antenna's
+// FrontEnd gives it.
 //
 // With the frame's symbols s[k], the pulse p and the time t in symbols, the stream is
 //
@@ -35,6 +36,7 @@
 
 namespace otfs {
 
+// With several antennas, the counts are their sums, and each level is the highest.
 struct SyncInfo {
   int64_t start;  // the frame's first sample in the stream
   double carrier_offset_hz;
@@ -48,7 +50,7 @@ struct SyncInfo {
 };
 
 struct SyncedFrame {
-  std::vector<Complex> slots;  // (N+1, M) of unit power. The first slot ends with the prefix.
+  std::vector<AntennaFrame> antennas;
   SyncInfo info;
 };
 
@@ -57,17 +59,19 @@ class Synchroniser {
   using Deliver = std::function<void(SyncedFrame&&)>;
 
   // The filters are those of PreambleSearch and of Aligner. `max_offset` is in cycles a symbol.
-  Synchroniser(std::shared_ptr<const Layout> layout, Matrix search_filters, Matrix aligning_filters, double max_offset);
+  Synchroniser(std::shared_ptr<const Layout> layout, Matrix search_filters, Matrix aligning_filters, double max_offset,
+               int antennas);
 
-  // Takes the next samples, and delivers the frames that they complete.
+  // Takes the next samples, (antennas, count), and delivers the frames that they complete.
   void push(const Complex* samples, long count, const Deliver& deliver);
 
   // Ends the stream, and delivers the frame that its end cut short, if enough of that came. No samples may follow.
   void finish(const Deliver& deliver);
 
   const Layout& layout() const { return *layout_; }
-  int64_t bad_samples() const { return front_end_.bad_samples(); }
-  size_t held_samples() const { return front_end_.held_samples(); }
+  int antennas() const { return int(front_ends_.size()); }
+  int64_t bad_samples() const;
+  size_t held_samples() const { return front_ends_[0].held_samples(); }  // for each antenna
 
  private:
   int64_t oldest_needed() const;
@@ -77,7 +81,7 @@ class Synchroniser {
   bool is_on_last_carrier(const PreambleDetection& detection) const;
   bool has_rival(const PreambleDetection& candidate) const;
   std::optional<AlignedFrame> align(int64_t first, const PreambleDetection& detection, std::optional<double> tracked);
-  double searched_power(const AlignedFrame& frame) const;
+  bool has_lost_its_power(const AlignedFrame& frame) const;
   void try_candidate(const PreambleDetection* candidate, const Deliver& deliver);
   SyncInfo describe(const AlignedFrame& frame, bool inverted);
 
@@ -89,12 +93,12 @@ class Synchroniser {
   int block_;             // the positions that one search covers
   int history_;           // the samples that a search or a frame needs before its position
   int unsearched_slots_;  // at a frame's end, when its last sample arrives
-  FrontEnd front_end_;
+  std::deque<FrontEnd> front_ends_;
   int64_t searched_;         // all positions before this one
   int64_t end_ = INT64_MAX;  // of the stream, once that is known
   std::deque<PreambleDetection> detections_;
   std::optional<PreambleDetection> last_, predicted_;  // the last frame as aligned, and the one that should follow it
-  double last_power_ = 0;
+  std::vector<double> last_powers_;                    // of each antenna
   int predicted_in_a_row_ = 0;
 };
 

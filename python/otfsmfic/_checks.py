@@ -96,3 +96,10 @@ def mean_power(values: np.ndarray, what: str) -> float:
         if not math.isfinite(power):
             raise ValueError(f"{what} contains values too large to square")
     return power / max(values.size, 1)
+
+
+MAX_ANTENNAS = 4
+
+
+def antenna_count(value: object) -> int:
+    return integer(value, "antennas", 1, MAX_ANTENNAS)

@@ -28,14 +28,14 @@ class DecodedFrame(NamedTuple):
 
 
 class FrameDecoder:
-    """It has an estimator and a frame detector of its own, so each thread of a receiver needs one."""
+    """It has estimators and a frame detector of its own, so each thread of a receiver needs one."""
 
-    def __init__(self, layout: Layout, detector: Any, iterations: int, refinements: int) -> None:
-        stages = Estimator(layout).native, FrameDetector(layout, detector, iterations).native
+    def __init__(self, layout: Layout, detector: Any, iterations: int, refinements: int, antennas: int = 1) -> None:
+        stages = [Estimator(layout).native for _ in range(antennas)], FrameDetector(layout, detector, iterations).native
         self.native = _native.kernels.FrameDecoder(*stages, integer(refinements, "refinements", 0, MAX_REFINEMENTS))
 
     def decode(self, slots: np.ndarray, demodulated: Demodulated, offset_hz: float = 0.0) -> DecodedFrame:
-        """``slots`` is the synchronised frame, ``(N+1, M)``. Only decoder feedback needs it and ``offset_hz``."""
+        """``slots`` is one antenna's frame, ``(N+1, M)``. Only decoder feedback needs it and ``offset_hz``."""
         header, llr, estimates, iterations, evm_db, _ = demodulated
         if header is None:
             return DecodedFrame(demodulated)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from otfsmfic import _native
+from otfsmfic._checks import antenna_count
 from otfsmfic._threads import MAX_THREADS, thread_count
 from otfsmfic.air.layout import layout_of
 from otfsmfic.air.profile import Profile, frame_seconds
@@ -41,14 +42,24 @@ class Pipeline:
     """
 
     def __init__(
-        self, profile: Profile, detector: Any, iterations: int, refinements: int, threads: int | None, live: bool
+        self,
+        profile: Profile,
+        detector: Any,
+        iterations: int,
+        refinements: int,
+        threads: int | None,
+        live: bool,
+        antennas: int = 1,
     ) -> None:
+        self.antennas = antenna_count(antennas)
         name, self.profile, self._layout = detector_name(detector), profile, layout_of(profile)
         # A user's class may count on seeing every frame, in order.
         self.threads = thread_count(threads, MAX_THREADS if name in DETECTORS else 1)
         frames = self.threads * (max(_SYMBOLS_PER_THREAD // profile.grid.size, 1) if name in BAND_DETECTORS else 1)
         self.piece, self._backlog = frames * profile.frame_samples, frames if self.threads > 1 else 0
-        self._decoders = [FrameDecoder(self._layout, detector, iterations, refinements) for _ in range(self.threads)]
+        self._decoders = [
+            FrameDecoder(self._layout, detector, iterations, refinements, self.antennas) for _ in range(self.threads)
+        ]
         self._pacer = Pacer(profile.sample_rate, frame_seconds(profile)) if live else None
         self.warn: Callable[[str], object] = logging.getLogger("otfsmfic").warning
         self._statistics = Statistics(self._layout)
@@ -56,7 +67,7 @@ class Pipeline:
         self._start_stream()
 
     def _start_stream(self) -> None:
-        self.synchroniser, self._bad_before = Synchroniser(self._layout), self.counters.bad_samples
+        self.synchroniser, self._bad_before = Synchroniser(self._layout, self.antennas), self.counters.bad_samples
         self._native = _native.kernels.Pipeline(self.synchroniser.native, [each.native for each in self._decoders])
         # Threads that call a Python detector must end before the interpreter does.
         self._abandon = weakref.finalize(self, self._native.cancel)
@@ -85,11 +96,12 @@ class Pipeline:
     def feed(self, samples: np.ndarray, more: bool) -> list[FrameReport | BaseException]:
         """Takes the next piece, and gives each frame that has ended, or its exception, in order.
 
+        The samples are complex64, ``(antennas, n)``, or ``(n,)`` from one antenna.
         With ``more``, the caller has further samples at hand, and some frames may stay under way until a later call.
         """
-        deadlines = self._pacer.take(samples.size) if self._pacer else (math.inf, math.inf)
+        deadlines = self._pacer.take(samples.shape[-1]) if self._pacer else (math.inf, math.inf)
         ended = self._native.feed(samples, self._backlog if more else 0, *deadlines)
-        self.counters.samples += samples.size
+        self.counters.samples += samples.shape[-1]
         self.counters.bad_samples = self._bad_before + self.synchroniser.native.bad_samples()
         results: list[FrameReport | BaseException] = []
         for frame in ended:
@@ -98,10 +110,14 @@ class Pipeline:
             elif isinstance(frame, BaseException):
                 results.append(frame)
             else:
-                sync, channel, delay_doppler, decoded = frame
+                sync, channel, delay_doppler, decoded, antennas = frame
                 results.append(
                     self._statistics.add(
-                        SyncInfo(*sync), ChannelInfo(*channel), delay_doppler, DecodedFrame.from_native(*decoded)
+                        SyncInfo(*sync),
+                        ChannelInfo(*channel),
+                        delay_doppler,
+                        DecodedFrame.from_native(*decoded),
+                        antennas,
                     )
                 )
         if self._pacer:
@@ -124,9 +140,9 @@ class Pipeline:
     def receive(self, samples: np.ndarray = _NO_SAMPLES, more: bool = False) -> Iterator[FrameReport]:
         """As ``feed``, for any number of samples. It raises a frame's exception."""
         try:
-            for start in range(0, max(samples.size, 1), self.piece):
+            for start in range(0, max(samples.shape[-1], 1), self.piece):
                 end = start + self.piece
-                yield from _raising(self.feed(samples[start:end], more or end < samples.size))
+                yield from _raising(self.feed(samples[..., start:end], more or end < samples.shape[-1]))
         except BaseException:
             self.cancel()
             raise

@@ -32,9 +32,12 @@ class Receiver:
             user's detector.
         live: Limits the work to the duration of the samples. When it is short of time, the receiver sheds decoder
             feedback and then whole frames, and counts both.
+        antennas: How many antennas it combines, from 1 to 4. They must share an oscillator and a sample clock, as the
+            channels of one radio do. Their gains, phases and noise levels may differ.
 
     Attributes:
         profile: The ``Profile``.
+        antennas: The number of antennas.
         counters: The running ``Counters``.
     """
 
@@ -47,17 +50,22 @@ class Receiver:
         *,
         threads: int | None = None,
         live: bool = False,
+        antennas: int = 1,
     ) -> None:
         self.profile = Profile.load(profile)
-        self._pipeline = Pipeline(self.profile, detector, iterations, refinements, threads, live)
+        self._pipeline = Pipeline(self.profile, detector, iterations, refinements, threads, live, antennas)
+        self.antennas = self._pipeline.antennas
         self._lock = threading.Lock()
         self.counters: Counters = self._pipeline.counters
 
     def receive(self, samples: ArrayLike) -> list[FrameReport]:
-        """Takes the next samples ``(n,)``, and reports each frame that they complete."""
+        """Takes the next samples, ``(n,)`` or ``(antennas, n)``, and reports each frame that they complete."""
         stream = complex_array(samples, "samples")
-        if stream.ndim != 1:
-            raise ValueError(f"samples must have one dimension, not the shape {stream.shape}")
+        if stream.shape[:-1] != (self.antennas,) and not (self.antennas == stream.ndim == 1):
+            expected = (
+                "one dimension" if self.antennas == 1 else f"the shape ({self.antennas}, n), a row for each antenna"
+            )
+            raise ValueError(f"samples must have {expected}, not the shape {stream.shape}")
         with np.errstate(over="ignore"):
             stream = stream.astype(np.complex64, copy=False)
         with self._lock:

@@ -14,6 +14,9 @@ _NOT_FIGURES = ("packet", "packets", "estimates", "delay_doppler")
 class FrameReport:
     """One frame that the receiver found. A figure that was not measured is NaN.
 
+    With several antennas, ``snr_db`` is the sum of their SNRs, and the spreads and the map are means that are weighted
+    by those. The counts of tones and blanked samples are sums, and each other level is the highest.
+
     Attributes:
         start: The frame's first sample in the stream.
         level_dbfs: Its mean power, in dB relative to full scale.
@@ -43,6 +46,8 @@ class FrameReport:
         iq_image_db: The power of the IQ image that was removed, relative to the signal's.
         carrier_leak_db: The power of the transmitter's carrier leak that was removed, relative to the signal's.
         packets: All packets that this frame completed. In air format 2 there may be many.
+        antenna_snr_db: The estimated Es/N0 of each antenna. It is NaN for one that is silent.
+        antenna_level_dbfs: The mean power of each antenna, likewise.
     """
 
     start: int
@@ -72,6 +77,8 @@ class FrameReport:
     iq_image_db: float = math.nan
     carrier_leak_db: float = math.nan
     packets: tuple[bytes, ...] = field(default=(), repr=False)
+    antenna_snr_db: tuple[float, ...] = ()
+    antenna_level_dbfs: tuple[float, ...] = ()
 
     def figures(self) -> dict[str, Any]:
         """The numbers and names as a dictionary, without the packets and the arrays."""
@@ -83,8 +90,8 @@ class Counters:
     """A receiver's counts since it was made.
 
     Attributes:
-        samples: Samples taken.
-        bad_samples: Samples that were not finite or were above 1e15, and were replaced by 0.
+        samples: Samples taken from each antenna.
+        bad_samples: Samples of any antenna that were not finite or were above 1e15, and were replaced by 0.
         frames_found: Frames that the synchroniser found.
         frames_good: Frames that passed their CRC.
         frames_lost: Frames that failed their CRC, or whose sequence numbers were skipped.

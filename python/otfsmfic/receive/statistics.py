@@ -2,6 +2,7 @@
 """Makes the reports, the packets and the counts from decoded frames."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -23,7 +24,16 @@ class Statistics:
         self._layout, self._reassembler = layout, Reassembler()
         self._sequences = Sequences(layout.profile.frame_samples)
 
-    def add(self, sync: SyncInfo, channel: ChannelInfo, delay_doppler: np.ndarray, frame: DecodedFrame) -> FrameReport:
+    def add(
+        self,
+        sync: SyncInfo,
+        channel: ChannelInfo,
+        delay_doppler: np.ndarray,
+        frame: DecodedFrame,
+        antennas: Sequence[tuple[float, float]] = (),
+    ) -> FrameReport:
+        """``antennas`` has each one's SNR and level in dB. Without it, the frame is from one antenna."""
+        antenna_snr_db, antenna_level_dbfs = zip(*antennas or [(channel.snr_db, sync.level_dbfs)], strict=True)
         demodulated, header = frame.demodulated, frame.demodulated.header
         self.counters.frames_found += 1
         self.counters.bad_headers += header is None
@@ -53,6 +63,8 @@ class Statistics:
             packets=tuple(packet.data for packet in packets),
             estimates=demodulated.estimates,
             delay_doppler=delay_doppler,
+            antenna_snr_db=antenna_snr_db,
+            antenna_level_dbfs=antenna_level_dbfs,
         )
 
     def add_shed(self) -> None:

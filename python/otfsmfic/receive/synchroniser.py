@@ -28,7 +28,7 @@ class SyncInfo(NamedTuple):
 
 
 class SyncedFrame(NamedTuple):
-    slots: np.ndarray  # (N+1, M) complex64 of unit power. The first slot ends with the prefix.
+    slots: np.ndarray  # (antennas * (N+1), M) complex64 of unit power. The first slot ends with the prefix.
     info: SyncInfo
 
 
@@ -41,13 +41,13 @@ def matched_filters(profile: Profile, delays: np.ndarray) -> np.ndarray:
 class Synchroniser:
     """Searches every sample for a preamble. The result does not depend on how the input is cut."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, antennas: int = 1) -> None:
         profile, step = layout.profile, layout.profile.samples_per_symbol
         searching = matched_filters(profile, np.arange(step) / step)
         aligning = matched_filters(profile, np.arange(_PHASES * step + 1) / (_PHASES * step)) / step
-        self.native = _native.kernels.Synchroniser(layout.native, searching, aligning, MAX_OFFSET)
+        self.native = _native.kernels.Synchroniser(layout.native, searching, aligning, MAX_OFFSET, antennas)
         self._M = profile.M
 
     def push(self, samples: np.ndarray) -> list[SyncedFrame]:
-        """Takes the next complex64 samples, and returns the frames that they complete."""
+        """Takes the next complex64 samples, ``(n,)`` or ``(antennas, n)``, and returns the frames they complete."""
         return [SyncedFrame(slots.reshape(-1, self._M), SyncInfo(*info)) for slots, info in self.native.push(samples)]
