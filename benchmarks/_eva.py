@@ -22,18 +22,19 @@ def path_gains(rng: np.random.Generator, doppler_hz: float, rate: float, count: 
     return (coarse.transpose(0, 2, 1) @ fine).reshape(DELAYS.size, -1)[:, :count] * sizes[:, None]
 
 
-def faded(sent: np.ndarray, rate: float, doppler_hz: float) -> np.ndarray:
+def faded(sent: np.ndarray, rate: float, doppler_hz: float, seed: int = 1) -> np.ndarray:
     """The frames ``(frames, samples)``, each through its own draw."""
-    rng, count = np.random.default_rng(1), sent.shape[1]
+    rng, count = np.random.default_rng(seed), sent.shape[1]
     delayed = np.exp(-2j * np.pi * np.outer(DELAYS, np.fft.fftfreq(count, 1 / rate))).astype(np.complex64)
     echoes = (scipy.fft.ifft(spectrum * delayed) for spectrum in scipy.fft.fft(sent))
     return np.array([(each * path_gains(rng, doppler_hz, rate, count)).sum(axis=0) for each in echoes])
 
 
-def outage_rates(doppler_hz: float, snrs_db: np.ndarray, share: float) -> np.ndarray:
+def outage_rates(doppler_hz: float, snrs_db: np.ndarray, share: float, antennas: int = 1) -> np.ndarray:
     """The bit rates that Gaussian signals, over the whole band and frame, fail to carry in this share of the frames."""
     rng, instants = np.random.default_rng(1), 48
     tones = np.exp(-2j * np.pi * np.outer(np.linspace(-BAND_HZ / 2, BAND_HZ / 2, 16), DELAYS)).astype(np.complex64)
-    draws = [tones @ path_gains(rng, doppler_hz, instants / FRAME_SECONDS, instants) for _ in range(5000)]
-    gains, snrs = abs(np.array(draws)) ** 2, (10 ** (snrs_db / 10) * NOISE_HZ / BAND_HZ).tolist()
+    draws = [tones @ path_gains(rng, doppler_hz, instants / FRAME_SECONDS, instants) for _ in range(5000 * antennas)]
+    gains = (abs(np.array(draws)) ** 2).reshape(antennas, -1, *draws[0].shape).sum(axis=0)
+    snrs = (10 ** (snrs_db / 10) * NOISE_HZ / BAND_HZ).tolist()
     return np.array([np.quantile(BAND_HZ * np.log2(1 + gains * snr).mean(axis=(1, 2)), share) for snr in snrs])

@@ -19,22 +19,26 @@ class Run(NamedTuple):
 
 
 class Trial:
-    """A link's frames after the channel. Every SNR has the same fading and the same noise, scaled."""
+    """A link's frames after the channel. Every SNR has the same fading and the same noise, scaled.
 
-    def __init__(self, link: Any, doppler_hz: float) -> None:
+    Several antennas fade independently, and add a leading axis. The first is the same for any number of them.
+    """
+
+    def __init__(self, link: Any, doppler_hz: float, antennas: int = 1) -> None:
         self.link, self.frames = link, len(link.sent)
-        self._received = faded(link.sent, link.sample_rate, doppler_hz)
-        shape = (self.frames, 2 * link.sent.shape[1])
+        received = [faded(link.sent, link.sample_rate, doppler_hz, seed=1 + 10 * each) for each in range(antennas)]
+        self._received = np.stack(received) if antennas > 1 else received[0]
+        shape = (*self._received.shape[:-1], 2 * link.sent.shape[1])
         self._noise = np.random.default_rng(2).standard_normal(shape, np.float32).view(np.complex64)
         self._power = float(np.mean(abs(link.sent[:200]) ** 2))
 
     def run(self, snr_db: float, numbers: Any, most: int | None = None) -> Run:
         """Receives these frames, or stops when ``most`` are lost."""
         noise_var = self._power * self.link.sample_rate / NOISE_HZ * 10 ** (-snr_db / 10)
-        samples = self._received[numbers] + self._noise[numbers] * np.float32((noise_var / 2) ** 0.5)
+        samples = self._received[..., numbers, :] + self._noise[..., numbers, :] * np.float32((noise_var / 2) ** 0.5)
         start = time.perf_counter()
         lost = list(itertools.islice(self.link.lost(samples, numbers, noise_var), most))
-        return Run(snr_db, lost, samples.size / self.link.sample_rate / (time.perf_counter() - start))
+        return Run(snr_db, lost, len(numbers) * samples.shape[-1] / self.link.sample_rate / (time.perf_counter() - start))
 
 
 def search(trial: Trial, lowest_db: int) -> list[Run]:

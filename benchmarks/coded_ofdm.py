@@ -27,7 +27,7 @@ SPEEDS, MOBILE, SWEPT = (3, 300, 500), ("mobile-1", "mobile-2", "mobile-3", "mob
 # By speed. OFDM's estimator takes the cube of the speed in time, and its error curve grows steeper.
 FRAMES = {3: 2000, 300: 2000, 500: 2000, 700: 1000, 850: 1000, 1400: 400, 2800: 200, 4000: 200}
 LINKS = {"ours": "Our OTFS modem", "plain": "OFDM, no feedback", "iterative": "OFDM, feedback and ICI cancellation"}
-SNRS_DB = np.arange(0, 36, 0.5)
+SNRS_DB = np.arange(-6, 36, 0.5)
 
 
 class Case(NamedTuple):
@@ -44,9 +44,10 @@ class Modem:
         self.sent = otfs.Transmitter(profile).test_pattern(frames).reshape(frames, -1)
 
     def lost(self, received: np.ndarray, numbers: np.ndarray, noise_var: float) -> list[int]:
-        receiver = otfs.Receiver(self._profile)
-        reports = receiver.receive(received.ravel()) + receiver.finish()
-        good = [round(report.start / received.shape[1]) for report in reports if report.crc_ok]
+        streams = received.reshape(-1, numbers.size * received.shape[-1])
+        receiver = otfs.Receiver(self._profile, antennas=len(streams))
+        reports = receiver.receive(streams) + receiver.finish()
+        good = [round(report.start / received.shape[-1]) for report in reports if report.crc_ok]
         return np.delete(numbers, good).tolist()
 
 
@@ -59,12 +60,12 @@ def bit_rate(profile: str) -> float:
 
 
 @functools.cache
-def limits(speed: int) -> np.ndarray:
-    return outage_rates(doppler_hz(speed), SNRS_DB, TARGET)
+def limits(speed: int, antennas: int) -> np.ndarray:
+    return outage_rates(doppler_hz(speed), SNRS_DB, TARGET, antennas)
 
 
-def limit_db(profile: str, speed: int) -> float:
-    return float(np.interp(bit_rate(profile), limits(speed), SNRS_DB))
+def limit_db(profile: str, speed: int, antennas: int = 1) -> float:
+    return float(np.interp(bit_rate(profile), limits(speed, antennas), SNRS_DB))
 
 
 def trial(case: Case, frames: int) -> Trial:
@@ -143,7 +144,7 @@ def plot(snrs: dict[Case, float], path: str) -> None:
         curves = np.array([[snrs[Case(link, profile, speed)] for profile in MOBILE] for link in LINKS])
         for curve, label, style in zip(curves, LINKS.values(), ("o-", "s--", "^-."), strict=True):
             axes.plot(curve, rates, style, label=label, fillstyle="full" if style == "o-" else "none")
-        axes.plot(SNRS_DB, limits(speed) / 1e6, ":", color="grey", label="Outage limit")
+        axes.plot(SNRS_DB, limits(speed, 1) / 1e6, ":", color="grey", label="Outage limit")
         span = (curves.min() - 5, curves.max() + 1)
         axes.set(title=f"{speed} km/h", xlabel="SNR for 1% frame errors (dB)", xlim=span, ylim=(0.5, 4.5))
         axes.grid(alpha=0.3)
