@@ -38,7 +38,9 @@ class Trial:
         samples = self._received[..., numbers, :] + self._noise[..., numbers, :] * np.float32((noise_var / 2) ** 0.5)
         start = time.perf_counter()
         lost = list(itertools.islice(self.link.lost(samples, numbers, noise_var), most))
-        return Run(snr_db, lost, len(numbers) * samples.shape[-1] / self.link.sample_rate / (time.perf_counter() - start))
+        return Run(
+            snr_db, lost, len(numbers) * samples.shape[-1] / self.link.sample_rate / (time.perf_counter() - start)
+        )
 
 
 def search(trial: Trial, lowest_db: int) -> list[Run]:

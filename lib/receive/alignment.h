@@ -26,6 +26,8 @@
 
 #include <cmath>
 
+#include "kernels/chirps.h"
+#include "kernels/polyphase.h"
 #include "placement.h"
 #include "preamble.h"
 

@@ -5,8 +5,6 @@
 #include <cmath>
 #include <tuple>
 
-#include "kernels/simd.h"
-
 namespace otfs {
 namespace {
 
@@ -15,14 +13,6 @@ constexpr float kEachChirpThreshold = 6;
 // alarms. The penalty on their score makes each of those about exp(6) times rarer.
 constexpr double kUsualOffset = 1.0 / 16;
 constexpr float kLargeOffsetPenalty = 6;
-constexpr float kFurtherAntennaPenalty = 2.5f;  // c in preamble.h. It is tuned.
-
-void combine_scores(const Floats& further, long count, float penalty, Floats& scores) {
-  for (long n = 0; n < count; n += kLanes) {
-    const Vec one = load(&scores[n]), other = load(&further[n]);
-    store(&scores[n], max(max(one, other), one + other - penalty));
-  }
-}
 
 }  // namespace
 
@@ -30,26 +20,18 @@ PreambleSearch::PreambleSearch(const Layout& layout, Matrix filters, double max_
     : step_(layout.step),
       length_(int(layout.chirp.size())),
       half_span_(layout.pulse_half_span),
-      filters_(std::move(filters)),
-      correlator_(layout.chirp),
-      symbols_(step_),
-      scores_(step_) {
+      period_(layout.frame_samples),
+      scores_(layout, std::move(filters)) {
   const int reach = int(std::nearbyint(2 * max_offset * length_ * step_)) + 1;
   least_gap_ = length_ * step_ - reach;
   gaps_ = 2 * reach + 1;
   const int usual = int(std::nearbyint(2 * kUsualOffset * length_ * step_)) + 1;
-  for (int extra_gap = -reach; extra_gap <= reach; ++extra_gap)
-    penalties_.push_back(std::abs(extra_gap) > usual ? kLargeOffsetPenalty / length_ : 0);
+  unusual_gaps_ = std::max(reach - usual, 0);
   delay_span = (layout.taps + 2) * step_;
   // One chirp of a true preamble can form a pair with noise on either side, so a peak must be the highest that far out.
   exclusion_ = delay_span + length_ * step_ + reach;
   margin = exclusion_ + half_span_ * step_;
   lookahead = margin + (2 * length_ + 2) * step_ + reach;
-}
-
-inline float PreambleSearch::score(bool down_chirp, long at) const {
-  const Planar& scores = scores_[unsigned(at) % step_];
-  return (down_chirp ? scores.im : scores.re)[unsigned(at) / step_];
 }
 
 // The positions below `count` where both chirps pass their thresholds, the best first.
@@ -58,13 +40,14 @@ std::vector<PreambleSearch::Peak> PreambleSearch::pair_peaks(long count, size_t 
   const float bias = std::log(float(antennas)) / length_, least = kEachChirpThreshold / length_ + bias;
   for (bool inverted : {false, true})
     for (int phase = 0; phase < step_; ++phase) {
-      const Floats& scores = inverted ? scores_[phase].im : scores_[phase].re;
+      const Floats& scores = scores_.of(inverted, phase);
       find_above(scores.data(), (count - phase + step_ - 1) / step_, least, positions_);
       for (long place : positions_) {
-        const long at = place * step_ + phase;
-        float own = scores[place] - bias, other = 0;
-        for (int gap = 0; gap < gaps_; ++gap)
-          other = std::max(other, score(!inverted, at + least_gap_ + gap) - penalties_[gap] - bias);
+        const long at = place * step_ + phase, from = at + least_gap_, to = from + gaps_;
+        const float own = scores[place] - bias;
+        const float other = std::max(scores_.highest(!inverted, from + unusual_gaps_, to - unusual_gaps_),
+                                     scores_.highest(!inverted, from, to) - kLargeOffsetPenalty / length_) -
+                            bias;
         // The weaker chirp limits the score, so that one chirp and noise do not pass.
         const float both =
             length_ * std::min(own + other, kPreambleThreshold / kEachChirpThreshold * std::min(own, other));
@@ -81,8 +64,8 @@ std::vector<PreambleSearch::Peak> PreambleSearch::pair_peaks(long count, size_t 
 PreambleDetection PreambleSearch::refine(const Peak& peak, int64_t first) const {
   const long early = peak.at - delay_span;
   std::vector<float> own(2 * delay_span + 1), other(own.size() + gaps_ - 1);
-  for (size_t i = 0; i < own.size(); ++i) own[i] = score(peak.inverted, early + i);
-  for (size_t i = 0; i < other.size(); ++i) other[i] = score(!peak.inverted, early + least_gap_ + i);
+  for (size_t i = 0; i < own.size(); ++i) own[i] = scores_.at(peak.inverted, early + i);
+  for (size_t i = 0; i < other.size(); ++i) other[i] = scores_.at(!peak.inverted, early + least_gap_ + i);
   std::vector<float> overlaps(gaps_);
   for (size_t i = 0; i < own.size(); ++i)
     for (int gap = 0; gap < gaps_; ++gap) overlaps[gap] += own[i] * other[i + gap];
@@ -99,28 +82,38 @@ PreambleDetection PreambleSearch::refine(const Peak& peak, int64_t first) const 
           peak.score};
 }
 
-void PreambleSearch::search(const std::vector<const Complex*>& antennas, long count, int64_t first, long skipped,
-                            std::deque<PreambleDetection>& detections) {
-  for (size_t antenna = 0; antenna < antennas.size(); ++antenna) {
-    input_.load(antennas[antenna], count, step_);
-    input_.filter(filters_, 0, step_, symbols_.data());
-    for (int phase = 0; phase < step_; ++phase) {
-      Planar& scores = scores_[phase];
-      correlator_.match(symbols_[phase], antenna ? further_scores_ : scores);
-      if (!antenna) continue;
-      combine_scores(further_scores_.re, scores.size, kFurtherAntennaPenalty / length_, scores.re);
-      combine_scores(further_scores_.im, scores.size, kFurtherAntennaPenalty / length_, scores.im);
-    }
-  }
+// The peaks of `count` samples that are the highest near them, and lie between the margin and the lookahead, in order.
+std::vector<PreambleSearch::Peak> PreambleSearch::highest_peaks(long count, size_t antennas) {
   const long positions = count - margin - lookahead;
   std::vector<Peak> kept;
-  for (const Peak& peak : pair_peaks(positions + 2 * exclusion_, antennas.size()))
+  for (const Peak& peak : pair_peaks(positions + 2 * exclusion_, antennas))
     if (std::all_of(kept.begin(), kept.end(),
                     [&](const Peak& other) { return std::abs(peak.at - other.at) > exclusion_; }))
       kept.push_back(peak);
+  const auto is_outside = [&](const Peak& peak) { return peak.at < exclusion_ || peak.at >= exclusion_ + positions; };
+  kept.erase(std::remove_if(kept.begin(), kept.end(), is_outside), kept.end());
   std::sort(kept.begin(), kept.end(), [](const Peak& a, const Peak& b) { return a.at < b.at; });
-  for (const Peak& peak : kept)
-    if (exclusion_ + skipped <= peak.at && peak.at < exclusion_ + positions) detections.push_back(refine(peak, first));
+  return kept;
+}
+
+void PreambleSearch::add_other_antennas(const std::vector<const Complex*>& others, long count, int64_t first) {
+  long from = long(std::max<int64_t>(covered_until_ - first, 0));
+  for (const Peak& peak : highest_peaks(count, others.size() + 1)) {
+    if (peak.score < kStrongScore) continue;
+    scores_.add(others, from, peak.at + exclusion_);
+    from = peak.at + period_ - exclusion_;
+    covered_until_ = first + from;
+  }
+  scores_.add(others, from, count);
+}
+
+void PreambleSearch::search(std::vector<const Complex*> antennas, long count, int64_t first, long skipped,
+                            std::deque<PreambleDetection>& detections) {
+  for (const Complex*& samples : antennas) samples += skipped;
+  count -= skipped, first += skipped;
+  scores_.measure(antennas[0], count);
+  if (antennas.size() > 1) add_other_antennas({antennas.begin() + 1, antennas.end()}, count, first);
+  for (const Peak& peak : highest_peaks(count, antennas.size())) detections.push_back(refine(peak, first));
 }
 
 }  // namespace otfs

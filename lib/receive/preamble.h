@@ -17,26 +17,22 @@
 // If the down-chirp comes first, the spectrum is inverted. For the same use of two opposite chirps, see Martinez,
 // Kumar, Chafii and Fettweis, "A Chirp-Based Frequency Synchronization Approach for Flat Fading Channels".
 //
-// Each antenna has its own scores, so its gain and noise level do not matter. They are combined without their phases:
-//
-//   S = max(S1, S2, S1 + S2 - c)
-//
-// That is close to the likelihood ratio when each antenna may or may not receive the preamble. A plain sum would lose
-// sensitivity when one antenna has only noise. Noise passes about A times as often with A antennas, so ln(A) is
-// subtracted before the test.
+// With A antennas, noise passes a threshold about A times as often. So ln(A) is subtracted from their combined score.
+// Inside a frame whose preamble is strong on one antenna, a further preamble can only follow a gap in the stream. The
+// other antennas are not searched there, which saves most of their time.
 #pragma once
 
 #include <deque>
 
-#include "air/layout.h"
-#include "kernels/chirps.h"
-#include "kernels/polyphase.h"
+#include "preamble_scores.h"
 
 namespace otfs {
 
 // For the sum of the two scores, each of which must also be above 6. Noise passes both tests with a probability of
 // 6 exp(-17), or 2.5e-7, for each pair of positions. The pilots then reject those false alarms.
 constexpr float kPreambleThreshold = 17;
+// Noise and data can look like a preamble, but almost never score this much. It is tuned.
+constexpr float kStrongScore = 1.7f * kPreambleThreshold;
 
 struct PreambleDetection {
   double position;  // the sample at the centre of the preamble's first symbol
@@ -51,8 +47,9 @@ class PreambleSearch {
   PreambleSearch(const Layout& layout, Matrix filters, double max_offset);
 
   // Adds the preambles between the margin and the lookahead of each antenna's `count` samples, which start at `first`.
-  // It leaves out the first `skipped` positions, which an earlier search has covered.
-  void search(const std::vector<const Complex*>& antennas, long count, int64_t first, long skipped,
+  // It leaves out the first `skipped` positions, which an earlier search has covered. The first antenna should be the
+  // best.
+  void search(std::vector<const Complex*> antennas, long count, int64_t first, long skipped,
               std::deque<PreambleDetection>& detections);
 
   int delay_span;         // in samples: detections this close are paths of one preamble
@@ -65,19 +62,17 @@ class PreambleSearch {
     bool inverted;
   };
 
-  float score(bool down_chirp, long at) const;
   std::vector<Peak> pair_peaks(long count, size_t antennas);
+  std::vector<Peak> highest_peaks(long count, size_t antennas);
+  void add_other_antennas(const std::vector<const Complex*>& others, long count, int64_t first);
   PreambleDetection refine(const Peak& peak, int64_t first) const;
 
-  int step_, length_, half_span_;
-  int least_gap_, gaps_;          // from one chirp's peak to the other's
-  int exclusion_;                 // in samples: a detection is the highest peak within this distance
-  std::vector<float> penalties_;  // [gap]
-  Matrix filters_;
-  Polyphase input_;
-  ChirpCorrelator correlator_;
-  std::vector<Planar> symbols_, scores_;  // [sample of a symbol]
-  Planar further_scores_;                 // of an antenna after the first
+  int step_, length_, half_span_, period_;
+  int least_gap_, gaps_;  // from one chirp's peak to the other's
+  int unusual_gaps_;      // at each end of those
+  int exclusion_;         // in samples: a detection is the highest peak within this distance
+  PreambleScores scores_;
+  int64_t covered_until_ = INT64_MIN / 2;  // the position up to which the last strong frame needs only one antenna
   std::vector<long> positions_;
 };
 

@@ -8,9 +8,7 @@ namespace otfs {
 namespace {
 
 // These limits are tuned, and not derived.
-// Noise and data can look like a preamble, but almost never score this much. A gap in the stream can put a true
-// preamble inside the last frame, and this tells the two apart.
-constexpr float kStrongScore = 1.7f * kPreambleThreshold;
+// A gap in the stream can put a true preamble inside the last frame. A strong score tells it from that frame's data.
 constexpr float kStrongScoreOnCarrier = 1.35f * kPreambleThreshold;
 constexpr double kTrackingFrames = 500;  // for which the last carrier offset is remembered: about one to two seconds
 constexpr int kMostPredicted = 4;        // frames in a row that may be accepted without a preamble
@@ -57,12 +55,13 @@ int64_t Synchroniser::oldest_needed() const {
   return int64_t(position) - history_;
 }
 
-// The front end needs a whole block, so a shorter step searches some positions again.
+// The front end needs a whole block, so for a shorter step it cleans some samples again.
 void Synchroniser::search_until(int64_t position) {
   const int64_t first = position - block_, start = first - search_.margin;
   const long length = position + search_.lookahead - start;
   std::vector<const Complex*> samples;
   for (FrontEnd& front_end : front_ends_) samples.push_back(front_end.for_search(start, length));
+  std::swap(samples[0], samples[best_antenna_]);
   search_.search(samples, length, start, searched_ - first, detections_);
   searched_ = position;
 }
@@ -70,6 +69,7 @@ void Synchroniser::search_until(int64_t position) {
 // Runs the next search or tries the next candidate. Returns false if the samples for that have not come.
 bool Synchroniser::advance(const Deliver& deliver) {
   const PreambleDetection* candidate = next_candidate();
+  if (candidate && is_part_of_last_frame(*candidate)) return detections_.pop_front(), true;
   const int64_t complete = candidate ? std::llround(candidate->position) + aligner_.after : INT64_MAX;
   const int64_t searchable = complete - search_.lookahead;
   int64_t until = searched_ + block_;
@@ -100,6 +100,14 @@ const PreambleDetection* Synchroniser::next_candidate() const {
   const PreambleDetection* detected = detections_.empty() ? nullptr : &detections_.front();
   if (!predicted_ || (detected && detected->position < predicted_->position + search_.delay_span)) return detected;
   return searched_ > predicted_->position + 2 * search_.delay_span ? &*predicted_ : nullptr;
+}
+
+// Whether a detection is another path of the last preamble, or that frame's data. A prediction never is.
+bool Synchroniser::is_part_of_last_frame(const PreambleDetection& detection) const {
+  if (!last_) return false;
+  const double since = detection.position - last_->position;
+  return since < search_.delay_span ||
+         (since < period_ - search_.delay_span && detection.score < std::min(kStrongScore, last_->score));
 }
 
 // Whether the chirps' peaks are as far apart as in the last frame, to within a symbol.
@@ -156,8 +164,6 @@ void Synchroniser::try_candidate(const PreambleDetection* candidate, const Deliv
   is_predicted ? predicted_.reset() : detections_.pop_front();
   const int delay_span = search_.delay_span;
   const double since = last_ ? detection.position - last_->position : INFINITY;
-  const bool overlaps = !is_predicted && since < period_ - delay_span;
-  if (since < delay_span || (overlaps && detection.score < std::min(kStrongScore, last_->score))) return;
   if (is_weak(detection) && has_rival(detection)) return;
   std::optional<double> tracked;
   if (since < kTrackingFrames * period_ && last_->inverted == detection.inverted) tracked = last_->offset;
@@ -171,6 +177,7 @@ void Synchroniser::try_candidate(const PreambleDetection* candidate, const Deliv
   }
 
   last_ = {frame->position, frame->offset, detection.inverted, detection.score};
+  best_antenna_ = frame->best_antenna;
   predicted_in_a_row_ = is_predicted ? predicted_in_a_row_ + 1 : 0;
   predicted_.reset();
   if (std::abs(since - period_) < delay_span && predicted_in_a_row_ < kMostPredicted)

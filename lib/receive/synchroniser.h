@@ -78,6 +78,7 @@ class Synchroniser {
   bool advance(const Deliver& deliver);
   void search_until(int64_t position);
   const PreambleDetection* next_candidate() const;
+  bool is_part_of_last_frame(const PreambleDetection& detection) const;
   bool is_on_last_carrier(const PreambleDetection& detection) const;
   bool has_rival(const PreambleDetection& candidate) const;
   std::optional<AlignedFrame> align(int64_t first, const PreambleDetection& detection, std::optional<double> tracked);
@@ -99,6 +100,7 @@ class Synchroniser {
   std::deque<PreambleDetection> detections_;
   std::optional<PreambleDetection> last_, predicted_;  // the last frame as aligned, and the one that should follow it
   std::vector<double> last_powers_;                    // of each antenna
+  size_t best_antenna_ = 0;                            // in the last frame
   int predicted_in_a_row_ = 0;
 };
 
