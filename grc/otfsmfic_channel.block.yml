@@ -146,6 +146,16 @@ parameters:
   dtype: string
   default: ''
   hide: ${ 'none' if model == 'measured' else 'all' }
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if antennas == 1 else 'none' }
+- id: correlation
+  label: Antenna correlation
+  dtype: real
+  default: '0'
+  hide: ${ 'all' if antennas == 1 or model in ('paths', 'awgn', 'measured') else 'none' }
 
 inputs:
 - label: in
@@ -156,8 +166,12 @@ outputs:
 - label: out
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 
 asserts:
+- ${ 1 <= antennas <= 4 }
+- ${ 0 <= correlation <= 1 }
+- ${ model != 'measured' or antennas == 1 }
 - ${ 1 <= M <= 8192 }
 - ${ 1 <= N <= 1024 }
 - ${ M * N <= 2**20 }
@@ -186,7 +200,7 @@ templates:
     % else:
     otfs.ChannelModel('${model}', ${speed_kmh}, ${carrier_hz}, ${spacing_hz}, ${delay_spread_ns}, ${paths}, doppler_spectrum='${doppler_spectrum}')\
     % endif
-    , ${snr_db}, seed=${seed}, hold=${hold}, cyclic_phase=${cyclic_phase}, profile=${profile} or None)
+    , ${snr_db}, seed=${seed}, hold=${hold}, cyclic_phase=${cyclic_phase}, profile=${profile} or None, antennas=${antennas}, correlation=${correlation})
   callbacks:
   - set_snr_db(${snr_db})
   - |-
@@ -219,6 +233,9 @@ documentation: |
   A file of measured impulse responses has one row for each snapshot, unless 'Axes of the responses' names
   another order, such as delay,time. If 'Snapshot rate' is None, each
   realisation uses the next snapshot. If 'Tap spacing' is None, the taps are one sample apart.
+
+  Each antenna has its own output and its own noise, at the given SNR. 'Antenna correlation' is that of the fading
+  at neighbouring antennas. Paths that do not fade are the same at every antenna. Measured responses allow one antenna.
 
   After an OTFS Transmitter, set 'Modem profile' to the transmitter's profile. The profile then gives the
   frame length, the sample rate and the signal level, so the grid, the subcarrier spacing and the Doppler

@@ -75,6 +75,7 @@ CASES = [
         {"model": otfs.ChannelModel(**RADIO, delays_ns=[0, 5], powers_db=[1, 2])},
     ),
     ("channel", JAKES, {"model": otfs.ChannelModel(**JAKES)}),
+    ("channel", *same(antennas=3, correlation=0.5)),
     (
         "channel",
         JAKES | {"model": "custom"},

@@ -33,7 +33,7 @@ class AirChannel(Channel):
         self._oversampling = profile.samples_per_symbol
         super().__init__(sample_grid(profile, profile.frame_samples), model, snr_db, **options)
 
-    def _draw(self, model: ChannelModel | MeasuredChannel | Paths) -> Paths:
+    def _draw(self, model: ChannelModel | MeasuredChannel | Paths) -> tuple[Paths, ...]:
         if isinstance(model, ChannelModel) and model.spacing_hz != self._spacing_hz:
             model = dataclasses.replace(model, spacing_hz=self._spacing_hz)
         if isinstance(model, MeasuredChannel):

@@ -118,6 +118,15 @@ class ChannelModel:
         return with_values(mean, fading * mean.gains, directions * mean.dopplers)
 
 
+def fading_levels(model: ChannelModel, grid: Grid) -> np.ndarray:
+    """The RMS gain of each path that ``model.draw`` gives, or 0 for a path that does not fade."""
+    if model.name == "awgn":
+        return np.zeros(1)
+    levels = abs(_mean_paths(model, grid).gains)
+    levels[: int(model.name in LINE_OF_SIGHT)] = 0
+    return levels
+
+
 @lru_cache(maxsize=16)
 def _mean_paths(model: ChannelModel, grid: Grid) -> Paths:
     """The model's delays, with the RMS gains and the maximum Doppler shift, or each Jakes sinusoid's shift."""

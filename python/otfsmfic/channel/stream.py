@@ -3,12 +3,14 @@
 
 import os
 import warnings
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from otfsmfic import _native
-from otfsmfic._checks import complex_array, integer
+from otfsmfic._checks import antenna_count, complex_array, integer
+from otfsmfic.channel.antennas import antenna_paths, check_model, checked_correlation
 from otfsmfic.channel.measured import MeasuredChannel, names_responses, replayed
 from otfsmfic.channel.models import ChannelModel
 from otfsmfic.channel.noise import draw_polar, noise_variance
@@ -47,11 +49,19 @@ class Channel:
         seed: The seed of the paths and the noise. With None, each run differs.
         hold: The number of frames for which the paths stay the same. With 0, they never change.
         cyclic_phase: As for ``Paths.taps``.
+        antennas: The number of receive antennas, from 1 to 4. Each has its own noise, and the SNR ``snr_db``. The first
+            gets the samples that a single antenna would get. A ``MeasuredChannel`` allows only one.
+        correlation: The correlation of a fading path's complex gains at neighbouring antennas, from 0 to 1. Antennas
+            that are k apart have ``correlation**k``. A line of sight, ``awgn`` and fixed ``Paths`` do not fade, and
+            are the same at every antenna.
 
     Attributes:
         grid: The shape of the frames.
         cyclic_phase: As given.
+        antennas: As given.
+        correlation: As given.
         paths: The true ``Paths`` of the last frame. Before the first frame, they are the ones that it will get.
+            With several antennas, it is a tuple with the ``Paths`` of each.
         noise_var: The noise variance of a complex sample, ``10**(-snr_db/10)``.
     """
 
@@ -66,11 +76,16 @@ class Channel:
         seed: int | None = None,
         hold: int = 1,
         cyclic_phase: bool = False,
+        antennas: int = 1,
+        correlation: float = 0.0,
     ) -> None:
+        self.antennas, self.correlation = antenna_count(antennas), checked_correlation(correlation)
         self.grid, self.cyclic_phase = checked_grid(grid), bool(cyclic_phase)
         self._hold = integer(hold, "hold", 0, 1 << 62)
         seed = None if seed is None else integer(seed, "seed", 0, 1 << 64)
-        self._path_rng, self._noise_rng = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(2))
+        streams = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(2 + self.antennas))
+        self._path_rng, first_noise, self._antenna_rng, *other_noise = streams
+        self._noise_rngs = first_noise, *other_noise
         self._history = np.zeros(MAX_DELAY, np.complex64)
         self._warned, self._frames = False, 0
         self._taps: np.ndarray | None = None
@@ -85,9 +100,10 @@ class Channel:
     @model.setter
     def model(self, model: AnyModel) -> None:
         checked = checked_model(model)
+        check_model(checked, self.antennas)
         paths = self._draw(checked)
-        check_size(len(paths.pulses), self.grid)
-        if not self._warned and (message := short_prefix(self.grid, len(paths.pulses))):
+        check_size(len(paths[0].pulses), self.grid)
+        if not self._warned and (message := short_prefix(self.grid, len(paths[0].pulses))):
             self._warned = True
             warnings.warn(message, RuntimeWarning, stacklevel=2)
         self._model = checked
@@ -105,40 +121,61 @@ class Channel:
 
     @property
     def taps(self) -> np.ndarray:
-        """The true taps of the last frame, ``(L+1, received_size)``, in single precision."""
+        """The true taps of the last frame, ``(L+1, received_size)``, in single precision.
+
+        With several antennas, they are ``(antennas, L+1, received_size)``.
+        """
         if self._taps is None:
-            self._taps = single_taps(self.paths, self.grid, self.cyclic_phase)
+            taps = [single_taps(paths, self.grid, self.cyclic_phase) for paths in self._paths]
+            self._taps = np.array(taps) if self.antennas > 1 else taps[0]
         return self._taps
 
-    def _draw(self, model: ChannelModel | MeasuredChannel | Paths) -> Paths:
+    def _draw(self, model: ChannelModel | MeasuredChannel | Paths) -> tuple[Paths, ...]:
         if isinstance(model, MeasuredChannel):
             frame = self._frames // max(self._hold, 1)
-            return replayed(model, self.grid, frame, self.grid.frame_length, oversampling=self._oversampling)
-        return model if isinstance(model, Paths) else model.draw(self.grid, self._path_rng)
+            return (replayed(model, self.grid, frame, self.grid.frame_length, oversampling=self._oversampling),)
+        first = model if isinstance(model, Paths) else model.draw(self.grid, self._path_rng)
+        return antenna_paths(first, model, self.grid, self._antenna_rng, self.antennas, self.correlation)
 
-    def _use(self, paths: Paths) -> None:
-        self.paths, self._age = paths, 0
+    def _use(self, paths: tuple[Paths, ...]) -> None:
+        self._paths, self._age = paths, 0
+        self.paths: Any = paths if self.antennas > 1 else paths[0]
         self._taps = None
 
     def apply(self, samples: ArrayLike) -> np.ndarray:
-        """Passes one frame ``(frame_length,)`` through the channel, and returns as many complex64 samples."""
-        frame = as_frames(complex_array(samples, "samples"), "samples", self.grid.frame_length, batch=False)
-        return apply_frames(self, frame[None])[0][0]
+        """Passes one frame ``(frame_length,)`` through the channel, and returns as many complex64 samples.
 
-    def _advance(self) -> Paths:
+        With several antennas, the result is ``(antennas, frame_length)``.
+        """
+        frame = as_frames(complex_array(samples, "samples"), "samples", self.grid.frame_length, batch=False)
+        return apply_frames(self, frame[None])[0][..., 0, :]
+
+    def _advance(self) -> tuple[Paths, ...]:
         if self._hold and self._age >= self._hold and not isinstance(self._model, Paths):
             self._use(self._draw(self._model))
         self._age, self._frames = self._age + 1, self._frames + 1
-        return self.paths
+        return self._paths
 
 
-def apply_frames(channel: Channel, frames: np.ndarray) -> tuple[np.ndarray, list[Paths]]:
-    """Passes frames ``(count, frame_length)`` through the channel in one native call. It also returns their paths."""
-    true_paths, (powers, phases) = [channel._advance() for _ in frames], np.empty((2, *frames.shape), np.float32)
-    for index in range(len(frames)):
-        draw_polar(channel._noise_rng, powers[index], phases[index])
+def apply_frames(channel: Channel, frames: np.ndarray) -> tuple[np.ndarray, list[Any]]:
+    """Passes frames ``(count, frame_length)`` through the channel. It also returns their paths.
+
+    With several antennas, both results have a leading antenna axis.
+    """
+    received, true_paths = zip(*apply_to_antennas(channel, frames), strict=True)
+    return (np.array(received), list(true_paths)) if channel.antennas > 1 else (received[0], true_paths[0])
+
+
+def apply_to_antennas(channel: Channel, frames: np.ndarray) -> list[tuple[np.ndarray, list[Paths]]]:
+    """For each antenna, the received frames and their paths, from one native call."""
+    drawn, (powers, phases) = [channel._advance() for _ in frames], np.empty((2, *frames.shape), np.float32)
     stream = np.concatenate([channel._history, frames.ravel()], dtype=np.complex64)
-    channel._history, grid = stream[-MAX_DELAY:], channel.grid
-    arrays = [native_paths(paths, channel.cyclic_phase and grid.prefix == "frame") for paths in true_paths]
+    channel._history, grid, results = stream[-MAX_DELAY:], channel.grid, []
     timing = grid.size, -leading_samples(grid)
-    return _native.kernels.fade(arrays, *timing, stream, powers, phases, channel.noise_var), true_paths
+    for antenna, rng in enumerate(channel._noise_rngs):
+        for index in range(len(frames)):
+            draw_polar(rng, powers[index], phases[index])
+        true_paths = [paths[antenna] for paths in drawn]
+        arrays = [native_paths(paths, channel.cyclic_phase and grid.prefix == "frame") for paths in true_paths]
+        results.append((_native.kernels.fade(arrays, *timing, stream, powers, phases, channel.noise_var), true_paths))
+    return results

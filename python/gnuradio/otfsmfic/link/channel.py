@@ -14,10 +14,10 @@ from gnuradio.otfsmfic.link.channel_tags import channel_value
 from gnuradio.otfsmfic.runtime.frames import FrameBlock, FrameMetadata
 from gnuradio.otfsmfic.runtime.messages import symbol
 from gnuradio.otfsmfic.runtime.setups import START_OF_BURST, Setup, grid_settings
-from otfsmfic._checks import mean_power
+from otfsmfic._checks import antenna_count, mean_power
 from otfsmfic.air.air_channel import AirChannel
 from otfsmfic.air.profile import profile_from
-from otfsmfic.channel.stream import AnyModel, apply_frames, short_prefix
+from otfsmfic.channel.stream import AnyModel, apply_to_antennas, short_prefix
 from otfsmfic.waveform.grid import checked_grid
 
 _MIN_POWER_SAMPLES = 512  # fewer samples give no reliable estimate of the power
@@ -40,12 +40,12 @@ class channel(FrameBlock):
 
     Outputs:
 
-    * 0: the received samples, ``complex64``, one for each input sample.
+    * 0 and up, one for each antenna: the received samples, ``complex64``, one for each input sample.
 
     Tags:
 
     * ``otfs_frame``, on the first sample of each frame of the link: the frame's number.
-    * ``otfs_channel``, on the same sample: the true paths and the noise variance. See ``channel_tag``.
+    * ``otfs_channel``, on the same sample: the antenna's true paths and the noise variance. See ``channel_tag``.
     * ``tx_sob``, read from the modem's transmitter: it identifies the profile. If that profile's frame length equals
       ``grid.frame_length``, the block keeps to ``grid``.
 
@@ -60,6 +60,9 @@ class channel(FrameBlock):
             a grid with one prefix for each frame.
         profile: The modem's ``otfsmfic.Profile``, or its name or file. It is needed only if the samples have no
             burst tags.
+        antennas: The number of receive antennas and of outputs, from 1 to 4. Each has its own noise, and the SNR
+            ``snr_db``.
+        correlation: The correlation of the fading at neighbouring antennas, from 0 to 1, as for ``otfsmfic.Channel``.
     """
 
     def __init__(
@@ -72,13 +75,15 @@ class channel(FrameBlock):
         hold: int = 1,
         cyclic_phase: bool = False,
         profile: Any = None,
+        antennas: int = 1,
+        correlation: float = 0.0,
     ) -> None:
-        super().__init__(np.complex64, checked_grid(grid).frame_length, [np.complex64])
+        super().__init__(np.complex64, checked_grid(grid).frame_length, [np.complex64] * antenna_count(antennas))
         self._lock, self._next_check = threading.RLock(), 0
-        self._options = {"seed": seed, "hold": hold}
+        self._options: dict[str, Any] = {"seed": seed, "hold": hold, "antennas": antennas, "correlation": correlation}
         self._channel: otfs.Channel
         if profile is None:
-            self._channel = otfs.Channel(grid, model, snr_db, seed=seed, hold=hold, cyclic_phase=cyclic_phase)
+            self._channel = otfs.Channel(grid, model, snr_db, cyclic_phase=cyclic_phase, **self._options)
             self._declare_settings(**grid_settings(grid, True))
         else:
             self._use_profile(otfs.Profile.load(profile), model, snr_db)
@@ -130,17 +135,20 @@ class channel(FrameBlock):
 
     def _process(self, frames: np.ndarray, metadata: list[FrameMetadata]) -> None:
         with self._lock:
-            received, true_paths = apply_frames(self._channel, frames)
+            antennas = apply_to_antennas(self._channel, frames)
             noise_var, cyclic_phase = self._channel.noise_var, self._channel.cyclic_phase
         if isinstance(self._channel, AirChannel):
-            return self._emit_frames(0, received, [meta.tags for meta in metadata])
+            for port, (received, _) in enumerate(antennas):
+                self._emit_frames(port, received, [meta.tags for meta in metadata])
+            return
         # Frames with an embedded pilot are not checked, because the pilot may raise their power.
         if metadata[0].number >= self._next_check and not metadata[0].setup.get("max_delay"):
             self._check_power(frames, metadata[0].number)
+        for port, (received, true_paths) in enumerate(antennas):
+            values = (channel_value(paths, noise_var, cyclic_phase) for paths in true_paths)
+            tags = [meta._replace(channel=value).all_tags() for meta, value in zip(metadata, values, strict=True)]
+            self._emit_frames(port, received, tags)
         self.notices.problem("prefix", short_prefix(self._channel.grid, len(true_paths[-1].pulses)))
-        values = (channel_value(paths, noise_var, cyclic_phase) for paths in true_paths)
-        tags = [meta._replace(channel=value).all_tags() for meta, value in zip(metadata, values, strict=True)]
-        self._emit_frames(0, received, tags)
 
     def _check_power(self, frames: np.ndarray, number: int) -> None:
         grid, text = self._channel.grid, None
