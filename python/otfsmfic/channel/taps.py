@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Taps, ``(L+1, received_size)``: the time-varying impulse response, which is how every detector takes a channel."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
@@ -47,6 +49,22 @@ def checked_taps(taps: ArrayLike, grid: Grid) -> np.ndarray:
         raise ValueError(f"taps must have the shape (L+1, {size}), not {array.shape}")
     check_size(len(array), grid)
     return array
+
+
+def has_antenna_axis(taps: ArrayLike) -> bool:
+    """Whether ``taps`` has three axes. A list may hold antennas with different numbers of taps."""
+    if isinstance(taps, list | tuple):
+        return len(taps) > 0 and np.ndim(complex_array(taps[0], "taps")) == 2
+    return np.ndim(taps) == 3
+
+
+def stacked_taps(antennas: Sequence[np.ndarray]) -> np.ndarray:
+    """``(antennas, L+1, received_size)``, with zeros after the shorter responses."""
+    shape = len(antennas), max(map(len, antennas)), antennas[0].shape[1]
+    stacked = np.zeros(shape, np.result_type(*antennas))
+    for own, taps in zip(stacked, antennas, strict=True):
+        own[: len(taps)] = taps
+    return stacked
 
 
 def convolve(taps: np.ndarray, stream: np.ndarray) -> np.ndarray:

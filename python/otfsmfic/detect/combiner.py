@@ -2,15 +2,36 @@
 """Turns several antennas into one equivalent channel for any detector. lib/kernels/combiner.h has the method."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from otfsmfic import _native
-from otfsmfic._checks import mean_power
-from otfsmfic.channel.taps import channel_gain
+from otfsmfic._checks import MAX_ANTENNAS, complex_array, mean_power, real, vector
+from otfsmfic.channel.taps import channel_gain, checked_taps, stacked_taps
 from otfsmfic.waveform.grid import Grid
 
 _MAX_POWER_RATIO = 1e12  # an antenna whose samples or noise are this far above its channel's gain is left out
+
+
+def checked_antennas(y: Any, taps: Any, noise_var: Any, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The arguments of ``Detector.detect`` as arrays with a leading antenna axis, which ``taps`` must have."""
+    count, size = len(taps), grid.received_size
+    if not 1 <= count <= MAX_ANTENNAS:
+        raise ValueError(
+            f"taps with three axes must be (antennas, L+1, {size}), with 1 to {MAX_ANTENNAS} antennas and not {count}"
+        )
+    if isinstance(taps, np.ndarray) and taps.shape[2] != size:
+        raise ValueError(f"taps with three axes must have the shape (antennas, L+1, {size}), not {taps.shape}")
+    channels, received = stacked_taps([checked_taps(each, grid) for each in taps]), complex_array(y, "y")
+    if received.shape != (count, size):
+        raise ValueError(
+            f"y must have the shape {(count, size)}, with a row for each antenna in taps, not {received.shape}"
+        )
+    given = vector(np.array(noise_var, object))
+    if given.shape not in ((), (1,), (count,)):
+        raise ValueError(f"noise_var must be one number, or one for each of {count} antennas, not {given.shape}")
+    return received, channels, np.array([real(each, "noise_var", low=0) for each in np.broadcast_to(given, count)])
 
 
 class Combiner:

@@ -4,15 +4,17 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otfsmfic._checks import choose, complex_array, integer, mean_power, real, vector
-from otfsmfic.channel.taps import checked_taps
+from otfsmfic._checks import MAX_ANTENNAS, choose, complex_array, integer, mean_power, real, vector
+from otfsmfic.channel.taps import checked_taps, has_antenna_axis
 from otfsmfic.detect.adapters import ZeroPadded
-from otfsmfic.detect.engine import Belief, GuardedEngine, Known, Setup
+from otfsmfic.detect.combiner import Combiner, checked_antennas
+from otfsmfic.detect.engine import Belief, GuardedEngine, Known, Outcome, Setup
 from otfsmfic.detect.plugin import PluginEngine, load_class
 from otfsmfic.detect.registry import DAMPED, ENGINES
 from otfsmfic.waveform.constellation import Constellation, bits_of, demap
@@ -118,17 +120,20 @@ class Detector:
         self,
         y: ArrayLike,
         taps: ArrayLike,
-        noise_var: float,
+        noise_var: ArrayLike,
         *,
         known: tuple[ArrayLike, ArrayLike] | None = None,
         prior: ArrayLike | None = None,
     ) -> Detection:
-        """Detects one frame.
+        """Detects one frame, from one antenna or from up to four.
 
         Args:
-            y: The received grid ``(received_size,)``, from ``demodulate``.
-            taps: The channel, ``(L+1, received_size)``.
-            noise_var: The noise variance of a complex sample. It may be 0.
+            y: The received grid ``(received_size,)``, from ``demodulate``. For several antennas it is
+                ``(antennas, received_size)``.
+            taps: The channel, ``(L+1, received_size)``. For several antennas it is ``(antennas, L+1, received_size)``,
+                or a list of each antenna's taps, which may differ in L.
+            noise_var: The noise variance of a complex sample. It may be 0. For several antennas it is one number for
+                all, or one for each. Their noise is taken as independent.
             known: The ``(indices, values)`` of pilot and guard symbols, as two vectors of the same length. The values
                 need not be points of the constellation.
             prior: An a priori LLR for each bit, ``(M*N*B,)``, such as a decoder's extrinsic output. It is clipped to
@@ -138,16 +143,39 @@ class Detector:
         Returns:
             The decisions, the LLRs and the equalised symbols.
         """
-        received = as_frames(complex_array(y, "y"), "y", self.grid.received_size, self.grid.N, batch=False)
-        channel, noise = checked_taps(taps, self.grid), real(noise_var, "noise_var", low=0)
         pilots = None if known is None else self._checked_known(known)
         given = None if prior is None else self._checked_prior(prior)
-        outcome = self.engine.run(received, channel, noise, pilots, given)
+        if has_antenna_axis(taps):
+            outcome = self._run_antennas(*checked_antennas(y, taps, noise_var, self.grid), pilots, given)
+        else:
+            outcome = self.engine.run(*self._checked_antenna(y, taps, noise_var), pilots, given)
         trace = tuple(
             self._decide(belief, pilots, given, step, outcome.converged and step == outcome.iterations)
             for step, belief in enumerate(outcome.trace, start=1)
         )
         return self._decide(outcome.belief, pilots, given, outcome.iterations, outcome.converged, trace)
+
+    @cached_property
+    def _combiner(self) -> Combiner:
+        return Combiner(self.grid)
+
+    def _run_antennas(
+        self, y: np.ndarray, taps: np.ndarray, noise_vars: np.ndarray, known: Known | None, prior: np.ndarray | None
+    ) -> Outcome:
+        return self.engine.run(*self._combiner(y, taps, noise_vars), known, prior)
+
+    def _checked_antenna(
+        self, y: ArrayLike, taps: ArrayLike, noise_var: ArrayLike
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        received, size = complex_array(y, "y"), self.grid.received_size
+        if received.shape[1:] == (size,) and 1 < len(received) <= MAX_ANTENNAS:
+            count = len(received)
+            raise ValueError(
+                f"y must have the shape ({size},), not {received.shape}. For {count} antennas, taps must be "
+                f"({count}, L+1, {size})"
+            )
+        received = as_frames(received, "y", size, self.grid.N, batch=False)
+        return received, checked_taps(taps, self.grid), real(noise_var, "noise_var", low=0)
 
     def _checked_prior(self, prior: ArrayLike) -> np.ndarray | None:
         values, shape = np.asarray(prior), (self.grid.size, self.constellation.bits_per_symbol)
