@@ -4,12 +4,14 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from otfsmfic.detect.any_waveform.cross_domain import CrossDomainStage, banded_lmmse, spreads_symbols
 from otfsmfic.detect.any_waveform.dense import DenseStage, block_matrices, keeps_slots_apart
 from otfsmfic.detect.any_waveform.ep import ExpectationPropagation
-from otfsmfic.detect.any_waveform.one_tap import OneTap
+from otfsmfic.detect.any_waveform.one_tap import OneTap, maximal_ratio
 from otfsmfic.detect.detector import Detector
-from otfsmfic.detect.engine import Engine, GuardedEngine, Observation, Outcome, Setup
+from otfsmfic.detect.engine import Engine, GuardedEngine, Known, Observation, Outcome, Setup
 from otfsmfic.detect.registry import ENGINES
 from otfsmfic.waveform.constellation import Constellation
 from otfsmfic.waveform.grid import MAX_DELAY_BINS, Grid
@@ -65,3 +67,10 @@ class WaveformDetector(Detector):
         self.name, self.grid, self.constellation, self.iterations = name, waveform.grid, constellation, iterations
         setup = Setup(self.grid, constellation, iterations, backward=False, trace=trace)
         self.engine = GuardedEngine(_engine(waveform, name, setup), setup)
+
+    def _run_antennas(
+        self, y: np.ndarray, taps: np.ndarray, noise_vars: np.ndarray, known: Known | None, prior: np.ndarray | None
+    ) -> Outcome:
+        if self.name != "one-tap":
+            return super()._run_antennas(y, taps, noise_vars, known, prior)
+        return maximal_ratio([self.engine.run(*each, known, prior) for each in zip(y, taps, noise_vars, strict=True)])

@@ -5,6 +5,8 @@ It divides subcarrier k by its gain G_k, from the mean of each tap h_l over the 
 is ICI, which the LLRs count as noise::
 
     G_k = sum_l mean_t(h_l[t]) exp(-2j pi k l / M),    ICI = sum_l var_t(h_l[t])
+
+Several antennas are equalised separately, and each subcarrier is then combined by maximal ratio.
 """
 
 import numpy as np
@@ -19,6 +21,16 @@ def subcarrier_gains(taps: np.ndarray, grid: Grid) -> np.ndarray:
     """G, as ``(N, M)``."""
     phase_ramps = np.exp(-2j * np.pi / grid.M * np.arange(len(taps))[:, None] * np.arange(grid.M))
     return taps.reshape(-1, grid.N, grid.M).mean(axis=2).T @ phase_ramps
+
+
+def maximal_ratio(antennas: list[Outcome]) -> Outcome:
+    """Weights each antenna's equalised subcarriers by their precision."""
+    means, precisions = (
+        [each.belief.mean for each in antennas],
+        1 / np.array([each.belief.variance for each in antennas]),
+    )
+    belief = Belief(np.average(means, axis=0, weights=precisions), 1 / precisions.sum(axis=0), theta=1.0)
+    return Outcome(belief, iterations=1, converged=True, trace=[belief] if antennas[0].trace else [])
 
 
 class OneTap:

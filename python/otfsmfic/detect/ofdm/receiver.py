@@ -13,6 +13,8 @@ ICI as noise. Each later pass starts from each symbol's posterior mean m and var
 2. It subtracts the ICI of m by the new H. What v and the error of H leave of the ICI counts as noise.
 3. It takes each symbol's own measurement out of its H_0, so that a wrong m cannot confirm itself.
 4. It combines the symbol's own subcarrier with what the symbol leaked into the others, by maximum ratio combining.
+
+Several antennas each have their own H and share m and v. Step 4 then combines the antennas too.
 """
 
 from typing import Any
@@ -83,40 +85,81 @@ class PilotReceiver:
         self.leakage = Leakage(self.estimator.polynomials)
 
     def start(self, carriers: ArrayLike, noise_var: float) -> "ReceivedFrame":
-        """Takes the subcarriers ``(N, M)`` after a unitary FFT, and the variance of the noise in one of them."""
+        """Takes the subcarriers ``(N, M)`` or ``(antennas, N, M)`` after a unitary FFT, and their noise variance."""
         values, grid = complex_array(carriers, "carriers"), self.pilots.grid
-        if values.shape != (grid.N, grid.M):
-            raise ValueError(f"carriers must have the shape {(grid.N, grid.M)}, not {values.shape}")
+        if values.shape[-2:] != (grid.N, grid.M) or values.ndim > 3 or not values.size:
+            raise ValueError(f"carriers must have the shape {(grid.N, grid.M)} for each antenna, not {values.shape}")
         if mean_power(values, "carriers") > _LARGEST_POWER:
             raise ValueError("carriers must be scaled for a channel of about unit power")
         return ReceivedFrame(self, values.astype(np.complex64), real(noise_var, "noise_var", 0, _LARGEST_POWER))
+
+
+class _Antenna:
+    """One antenna's subcarriers and its channel estimate.
+
+    ``matched`` and ``precision`` ``(N, M)`` are what it says of each symbol. Those of several antennas add.
+    """
+
+    def __init__(self, receiver: PilotReceiver, carriers: np.ndarray, noise_var: float, pilots: np.ndarray) -> None:
+        self._estimator, self._leakage = receiver.estimator, receiver.leakage
+        self._carriers, self._noise_var = carriers, noise_var
+        noise = noise_var + float(self._estimator.powers[1:].sum())
+        self._channel = self._estimator.estimate(_squared(pilots) / noise, pilots.conj() * carriers / noise)
+        gains, weights = self.gains, 1 / (noise + self._channel.error)
+        self.matched, self.precision = weights * gains.conj() * carriers, weights * _squared(gains)
+
+    @property
+    def gains(self) -> np.ndarray:
+        return self._channel.gains[0]
+
+    def _cancel(self, mean: np.ndarray, variance: np.ndarray, energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The subcarriers without the soft symbols' ICI, and the variance of the noise and ICI that remain."""
+        terms = self._channel.gains[1:]
+        left = _squared(terms) * variance + self._channel.mean_errors[1:, None, None] * energy
+        cleaned = self._carriers - self._leakage.spread(terms * mean)
+        return cleaned, self._noise_var + self._leakage.spread_power(left)
+
+    def refine(self, mean: np.ndarray, variance: np.ndarray) -> None:
+        energy = _squared(mean) + variance
+        cleaned, noise = self._cancel(mean, variance, energy)
+        trust = (mean != 0) / (noise + variance * (_squared(self.gains) + self._channel.error))
+        weights, weighted = trust * energy, trust * mean.conj() * cleaned
+        self._channel = channel = self._estimator.estimate(weights, weighted)
+        cleaned, noise = self._cancel(mean, variance, energy)
+
+        error = channel.error / np.maximum(1 - channel.error * weights, _LEAST_SHARE)
+        gains = self.gains - error * (weighted - weights * self.gains)
+        noise += error
+
+        power, terms = _squared(gains), channel.gains[1:]
+        elsewhere = 1 / (noise + variance * power)  # to its neighbours, a symbol's uncertainty is noise
+        leaked = (terms.conj() * self._leakage.gather(elsewhere * (cleaned - gains * mean))).sum(axis=0)
+        precision = (_squared(terms) * self._leakage.gather_power(elsewhere)).sum(axis=0)
+        self.matched = gains.conj() * cleaned / noise + leaked + precision * mean
+        self.precision = power / noise + precision
 
 
 class ReceivedFrame:
     """One frame and what is known of it so far. Making it runs the first pass.
 
     Attributes:
-        gains: The latest estimate of each subcarrier's mean gain in each OFDM symbol, ``(N, M)``.
+        gains: The latest estimate of each subcarrier's mean gain in each OFDM symbol, with the shape of the carriers.
         passes: The number of passes so far.
     """
 
     def __init__(self, receiver: PilotReceiver, carriers: np.ndarray, noise_var: float) -> None:
-        self._pilots, self._alphabet = receiver.pilots, receiver.constellation
-        self._estimator, self._leakage = receiver.estimator, receiver.leakage
-        self._carriers, self._noise_var = carriers, noise_var + _LEAST_NOISE
-        self._mean = self._pilots.embed(np.zeros(self._pilots.data_symbols, np.complex64)).reshape(carriers.shape)
+        self._pilots, self._alphabet, self._shape = receiver.pilots, receiver.constellation, carriers.shape
+        shape, noise_var = carriers.shape[-2:], noise_var + _LEAST_NOISE
+        self._mean = self._pilots.embed(np.zeros(self._pilots.data_symbols, np.complex64)).reshape(shape)
         self._variance = (self._pilots.used & (self._mean == 0)).astype(np.float32)
         self._is_new, self._is_refined, self.passes = True, False, 1
-
-        noise = self._noise_var + float(self._estimator.powers[1:].sum())
-        self._step = _DAMPING + (1 - _DAMPING) * self._noise_var / noise
-        self._channel = self._estimator.estimate(_squared(self._mean) / noise, self._mean.conj() * carriers / noise)
-        gains, weights = self.gains, 1 / (noise + self._channel.error)
-        self._equalise(weights * gains.conj() * carriers, weights * _squared(gains))
+        self._step = _DAMPING + (1 - _DAMPING) * noise_var / (noise_var + float(receiver.estimator.powers[1:].sum()))
+        self._antennas = [_Antenna(receiver, each, noise_var, self._mean) for each in carriers.reshape(-1, *shape)]
+        self._equalise()
 
     @property
     def gains(self) -> np.ndarray:
-        return self._channel.gains[0]
+        return np.reshape([antenna.gains for antenna in self._antennas], self._shape)
 
     def detect(self, prior: ArrayLike | None = None, iterations: int = 1) -> np.ndarray:
         """The extrinsic LLRs of the data symbols' bits, ``(data_symbols*bits_per_symbol,)`` float32.
@@ -140,37 +183,15 @@ class ReceivedFrame:
             step = self._step if self._is_refined else 1
             for kept, new in ((self._mean.ravel(), mean), (self._variance.ravel(), variance)):
                 kept[data] = step * new + (1 - step) * kept[data]
-            self._refine()
-            self.passes += 1
+            for antenna in self._antennas:
+                antenna.refine(self._mean, self._variance)
+            self._equalise()
+            self._is_refined, self.passes = True, self.passes + 1
         return demap(self._alphabet, *self._equalised, prior)[1]
 
-    def _cancel(self, energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The subcarriers without the soft symbols' ICI, and the variance of the noise and ICI that remain."""
-        terms = self._channel.gains[1:]
-        left = _squared(terms) * self._variance + self._channel.mean_errors[1:, None, None] * energy
-        cleaned = self._carriers - self._leakage.spread(terms * self._mean)
-        return cleaned, self._noise_var + self._leakage.spread_power(left)
-
-    def _refine(self) -> None:
-        mean, variance, self._is_refined = self._mean, self._variance, True
-        energy = _squared(mean) + variance
-        cleaned, noise = self._cancel(energy)
-        trust = (mean != 0) / (noise + variance * (_squared(self.gains) + self._channel.error))
-        weights, weighted = trust * energy, trust * mean.conj() * cleaned
-        self._channel = channel = self._estimator.estimate(weights, weighted)
-        cleaned, noise = self._cancel(energy)
-
-        error = channel.error / np.maximum(1 - channel.error * weights, _LEAST_SHARE)
-        gains = self.gains - error * (weighted - weights * self.gains)
-        noise += error
-
-        power, terms = _squared(gains), channel.gains[1:]
-        elsewhere = 1 / (noise + variance * power)  # to its neighbours, a symbol's uncertainty is noise
-        leaked = (terms.conj() * self._leakage.gather(elsewhere * (cleaned - gains * mean))).sum(axis=0)
-        precision = (_squared(terms) * self._leakage.gather_power(elsewhere)).sum(axis=0)
-        self._equalise(gains.conj() * cleaned / noise + leaked + precision * mean, power / noise + precision)
-
-    def _equalise(self, matched: np.ndarray, precision: np.ndarray) -> None:
+    def _equalise(self) -> None:
         """Keeps an unbiased estimate of each data symbol, and its variance."""
-        variance = 1 / (precision.take(self._pilots.data_indices) + 1e-12)
-        self._equalised = (matched.take(self._pilots.data_indices) * variance, variance)
+        data = self._pilots.data_indices
+        variance = 1 / (np.sum([antenna.precision.take(data) for antenna in self._antennas], axis=0) + 1e-12)
+        matched = np.sum([antenna.matched.take(data) for antenna in self._antennas], axis=0)
+        self._equalised = (matched * variance, variance)
