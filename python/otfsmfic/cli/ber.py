@@ -56,6 +56,8 @@ _SETTINGS: dict[str, tuple[type, str]] = {
     "snapshot_hz": (str, "the snapshot rate of measured responses in Hz (default: one snapshot per frame)"),
     "tap_ns": (str, "the delay spacing of measured responses in ns (default: one sample)"),
     "axes": (str, "the axes of measured responses, such as delay,time or time,delay,iq (default: time,delay)"),
+    "antennas": (int, "the number of receive antennas, from 1 to 4; --snr is that of each one (default: 1)"),
+    "correlation": (float, "the correlation of the fading at neighbouring antennas, from 0 to 1 (default: 0)"),
     "profile": (
         str,
         "run the coded modem, with estimated timing and channel; give a profile's name or TOML file "

@@ -18,7 +18,7 @@ from otfsmfic.receive.decoder import REFINEMENTS
 from otfsmfic.receive.receiver import Receiver
 from otfsmfic.sim.counts import Batch, Counts
 from otfsmfic.sim.experiment import Curve, Experiment, pairs_of
-from otfsmfic.sim.frames import run_frames
+from otfsmfic.sim.frames import Streams, run_frames
 from otfsmfic.sim.link import Link
 from otfsmfic.sim.pairs import OFDM_WITH_PILOTS
 from otfsmfic.sim.receivers import make_receiver
@@ -57,7 +57,7 @@ def run_batch(experiment: Experiment, number: int, curves: Sequence[Curve]) -> B
     batch = {curve: [Counts() for _ in experiment.iterations] for curve in curves}
     for speed in sorted({curve[0] for curve in curves}):
         # Every speed starts the same streams, and so has the same bits, gains, angles and noise.
-        streams = [np.random.default_rng([experiment.seed, number, stream]) for stream in range(3)]
+        streams = Streams.of(experiment, number)
         part = {curve: counts for curve, counts in batch.items() if curve[0] == speed}
         (_run_modem if experiment.profile else run_frames)(
             Link(experiment, experiment.speed[speed]), frames, streams, part
@@ -65,24 +65,25 @@ def run_batch(experiment: Experiment, number: int, curves: Sequence[Curve]) -> B
     return batch
 
 
-def _run_modem(link: Link, frames: range, streams: list, batch: Batch) -> None:
+def _run_modem(link: Link, frames: range, streams: Streams, batch: Batch) -> None:
     """Sends each frame as a burst on its own channel. A missed frame counts as having half its bits wrong."""
-    experiment, (_, path_rng, noise_rng) = link.experiment, streams
+    experiment = link.experiment
     profile, step = experiment.profile, experiment.profile.samples_per_symbol
     length = profile.frame_samples + _GAP_SYMBOLS * step
     fine = sample_grid(profile, length)
     transmitter, bursts = Transmitter(profile), []
     for frame in frames:
-        paths = link.paths(fine, path_rng, frame, step)
+        antennas = link.at_antennas(link.paths(fine, streams.paths, frame, step), fine, streams.further_paths)
         samples = np.pad(transmitter.test_pattern(), (0, _GAP_SYMBOLS * step))
-        noise = complex_noise(noise_rng, length, noise_scale(profile))
-        bursts.append((Channel(fine, paths, math.inf, seed=0).apply(samples), noise))
+        noise = np.array([complex_noise(rng, length, noise_scale(profile)) for rng in streams.noise])
+        bursts.append((np.array([Channel(fine, paths, math.inf, seed=0).apply(samples) for paths in antennas]), noise))
 
     rounds = REFINEMENTS if experiment.feedback_rounds is None else experiment.feedback_rounds
     for (_, snr, index), points in batch.items():
         level = np.float32(math.sqrt(noise_variance(experiment.snr[snr])))
         for limit, counts in zip(experiment.iterations, points, strict=True):
-            receiver, counts.bound = Receiver(profile, link.pairs[index].detector, limit, rounds, threads=1), math.nan
+            detector, counts.bound = link.pairs[index].detector, math.nan
+            receiver = Receiver(profile, detector, limit, rounds, threads=1, antennas=experiment.antennas)
             for signal, noise in bursts:
                 before, start = replace(receiver.counters), time.perf_counter()
                 reports = receiver.receive(signal + noise * level)

@@ -6,7 +6,8 @@ evenly over sample m of the N slots, so with the taps h_l its power gain is::
 
     g_m = (1/N) sum_n sum_l abs(h_l[n M + m + l])^2
 
-The bound is the BER in white noise at the SNR ``g_m Es/N0``, averaged over the data rows and the frames.
+The bound is the BER in white noise at the SNR ``g_m Es/N0``, averaged over the data rows and the frames. The
+gains of several antennas add.
 """
 
 import math

@@ -10,11 +10,12 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from otfsmfic._checks import integer, real
+from otfsmfic._checks import antenna_count, integer, real
 from otfsmfic._toml import read_toml, versioned
 from otfsmfic._units import DECIBELS, HERTZ, KMH, NANOSECONDS
 from otfsmfic.air.coding.frame_code import checked_rate
 from otfsmfic.air.profile import Profile, profile_from
+from otfsmfic.channel.antennas import checked_correlation
 from otfsmfic.channel.measured import names_responses
 from otfsmfic.channel.models import ChannelModel
 from otfsmfic.channel.responses.layout import checked_axes
@@ -108,6 +109,8 @@ class Experiment:
             profile the receiver's.
         doppler_spectrum: ``"single"`` or ``"jakes"``, as for ``ChannelModel``.
         axes: The axes of a measured channel's array, as for ``MeasuredChannel``.
+        antennas: The number of receive antennas, from 1 to 4. ``snr`` is that of each one.
+        correlation: The correlation of the fading at neighbouring antennas, from 0 to 1, as for ``Channel``.
     """
 
     detector: Any = None
@@ -142,6 +145,8 @@ class Experiment:
     feedback_rounds: int | None = None
     doppler_spectrum: str = "single"
     axes: str | None = None
+    antennas: int = 1
+    correlation: float = 0.0
 
     def __post_init__(self) -> None:
         detector = "ep-mfic" if self.detector is None and self.waveform is None else self.detector
@@ -158,6 +163,8 @@ class Experiment:
             frames=integer(self.frames, "frames", 1, 10**10),
             pilot=self.pilot or self.pilot_db is not None,
             seed=integer(self.seed, "seed", 0, 2**63 - 1),
+            antennas=antenna_count(self.antennas),
+            correlation=checked_correlation(self.correlation),
         )
         for key, (check, low, high) in _OPTIONAL.items():
             if getattr(self, key) is not None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from otfsmfic.channel.antennas import antenna_paths, check_model
 from otfsmfic.channel.delay_profiles import TDL
 from otfsmfic.channel.embedded_pilot import EmbeddedPilot
 from otfsmfic.channel.measured import MeasuredChannel, names_responses, replayed, snapshot
@@ -45,6 +46,7 @@ class Link:
             radio = given.carrier_hz, given.spacing_hz, given.delay_spread_ns, given.paths
             keywords = {key: getattr(given, key) for key in ("delays_ns", "powers_db", "doppler_spectrum")}
             self.model = ChannelModel(given.channel, speed, *radio, **keywords)
+        check_model(self.model, given.antennas)
         self.grid = Grid(given.M, given.N, 0)
         example = (
             self.model.draw(self.grid, 0)
@@ -104,6 +106,10 @@ class Link:
             return Paths(paths.gains, paths.delays * step, paths.dopplers)
         return paths
 
+    def at_antennas(self, first: Paths, grid: Grid, rng: np.random.Generator) -> tuple[Paths, ...]:
+        """Each antenna's channel, where ``first`` is from ``paths`` on the same ``grid``."""
+        return antenna_paths(first, self.model, grid, rng, self.experiment.antennas, self.experiment.correlation)
+
 
 def warn_of_ignored(link: Link, given: Container[str]) -> None:
     """Warns of each setting that has no effect, if it is in ``given`` or differs from its default."""
@@ -123,6 +129,7 @@ def warn_of_ignored(link: Link, given: Container[str]) -> None:
         "damping": (experiment.profile or not any(detector in DAMPED for _, detector in link.names))
         and f"all but {', '.join(DAMPED)}, and by a profile",
         "feedback_rounds": not (experiment.code_rate or experiment.profile) and "a run with no code_rate",
+        "correlation": "a run with one antenna" if experiment.antennas == 1 else name == "awgn" and channel,
         "pilot_db": not link.pilot and "OFDM, whose pilots have the power of its data",
     }
     usual = DEFAULTS | {

@@ -4,11 +4,11 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from statistics import fmean
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from otfsmfic.channel.embedded_pilot import ChannelEstimate
 from otfsmfic.detect.any_waveform.detector import WaveformDetector
 from otfsmfic.detect.any_waveform.one_tap import subcarrier_gains
 from otfsmfic.detect.detector import Detection, Detector
@@ -21,15 +21,23 @@ from otfsmfic.waveform.transform import to_time
 
 
 class Received:
-    """One signal's frame at one SNR. ``y`` is the delay-Doppler transform of the samples, for every waveform."""
+    """One signal's frame at one SNR, with ``y`` and ``taps`` for each antenna.
 
-    def __init__(self, signal: Signal, y: np.ndarray, taps: np.ndarray, noise_var: float) -> None:
+    ``y`` is the delay-Doppler transform of the samples, for every waveform.
+    """
+
+    def __init__(self, signal: Signal, y: list[np.ndarray], taps: list[np.ndarray], noise_var: float) -> None:
         self._signal, self.y, self.taps, self.noise_var = signal, y, taps, noise_var
 
     @cached_property
-    def estimate(self) -> tuple[ChannelEstimate, float]:
-        """From the embedded pilot, with its NMSE. All detectors share it."""
-        return (found := self._signal.pilot.estimate(self.y)), found.nmse(self.taps)
+    def for_detectors(self) -> tuple[tuple[Any, ...], float]:
+        """``(y, taps, noise_var)``, and the mean NMSE if they are from the embedded pilot. All detectors share them."""
+        antennas, nmse = [(y, taps, self.noise_var) for y, taps in zip(self.y, self.taps, strict=True)], math.nan
+        if self._signal.pilot:
+            estimates = [self._signal.pilot.estimate(y) for y in self.y]
+            antennas = [(found.y, found.taps, found.noise_var) for found in estimates]
+            nmse = fmean(found.nmse(taps) for found, taps in zip(estimates, self.taps, strict=True))
+        return tuple(zip(*antennas, strict=True)) if len(antennas) > 1 else antennas[0], nmse
 
 
 class Decisions(NamedTuple):
@@ -60,10 +68,7 @@ class _DetectorReceiver:
         self._signal, self._detector, self._limits = signal, detector, limits
 
     def start(self, received: Received) -> Detect:
-        signal, given, nmse = self._signal, (received.y, received.taps, received.noise_var), math.nan
-        if signal.pilot:
-            found, nmse = received.estimate
-            given = found.y, found.taps, found.noise_var
+        signal, (given, nmse) = self._signal, received.for_detectors
 
         def decisions(result: Detection) -> Decisions:
             return Decisions(signal.data_of(result.bits), signal.data_of(result.llr), result.iterations, nmse)
@@ -87,14 +92,15 @@ class _OfdmPilotReceiver:
 
     def start(self, received: Received) -> Detect:
         grid = self._signal.grid
-        carriers = self._signal.waveform.demodulate(to_time(received.y, grid)).reshape(grid.N, grid.M)
+        carriers = [self._signal.waveform.demodulate(to_time(y, grid)).reshape(grid.N, grid.M) for y in received.y]
         frames = {passes: self._receiver.start(carriers, received.noise_var) for passes in self._passes}
-        true_gains = subcarrier_gains(received.taps, grid)  # only to measure the estimate
+        true_gains = [subcarrier_gains(taps, grid) for taps in received.taps]  # only to measure the estimate
 
         def decisions(prior: np.ndarray | None, passes: int) -> Decisions:
             llr = frames[passes].detect(prior, passes)
-            nmse = np.sum(abs(frames[passes].gains - true_gains) ** 2) / np.sum(abs(true_gains) ** 2)
-            return Decisions(llr < 0, llr, 1 if self._signal.code else frames[passes].passes, float(nmse))
+            pairs = zip(frames[passes].gains, true_gains, strict=True)
+            nmse = fmean(np.sum(abs(found - true) ** 2) / np.sum(abs(true) ** 2) for found, true in pairs)
+            return Decisions(llr < 0, llr, 1 if self._signal.code else frames[passes].passes, nmse)
 
         def detect(prior: np.ndarray | None) -> list[Decisions]:
             results = {passes: decisions(prior, passes) for passes in frames}
