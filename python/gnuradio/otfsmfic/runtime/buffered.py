@@ -19,7 +19,7 @@ class BufferedBlock(Block):
     """Queues the output that does not fit the output buffers, and consumes no input until the queues are empty.
 
     Its forecast asks for at most one input item. So a frame need not fit in a buffer, and no input is left unread at
-    the end of the stream.
+    the end of the stream. Several inputs are consumed in step, as items of the shape ``(inputs,)``.
     """
 
     def __init__(self, inputs: Sequence[Any], outputs: Sequence[Any], optional_outputs: int = 0) -> None:
@@ -42,6 +42,9 @@ class BufferedBlock(Block):
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         gateway, items, used = self.gateway, input_items[0], 0
+        if len(input_items) > 1:
+            count = min(map(len, input_items))
+            items = np.stack([each[:count] for each in input_items], axis=1)
         offset, filled = gateway.nitems_read(0), [0] * len(output_items)
         self._connected_outputs = len(output_items)
         if offset < self._expected_offset:
@@ -52,7 +55,8 @@ class BufferedBlock(Block):
         while self._flush(output_items, filled) and used < len(items) and (not used or time.monotonic() < deadline):
             used += self._consume_input(items[used:], offset + used)
         self._expected_offset = offset + used
-        gateway.consume(0, used)
+        for port in range(len(input_items)):
+            gateway.consume(port, used)
         for port, count in enumerate(filled):
             gateway.produce(port, count)
         return _WORK_CALLED_PRODUCE

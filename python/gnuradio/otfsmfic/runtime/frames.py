@@ -26,6 +26,16 @@ class FrameMetadata(NamedTuple):
     channel: Any  # the value of its channel tag, or None
     tags: list[FrameTag]  # all tags except the frame tag and the channel tag
     setup: Setup
+    further: tuple["FrameMetadata", ...] = ()  # the number and the channel of the frame at each further input
+
+    def of_inputs(self) -> list["FrameMetadata"]:
+        """The metadata at each input. It raises ``ValueError`` unless they all hold the same frame."""
+        for port, other in enumerate(self.further, start=1):
+            if other.number != self.number:
+                raise ValueError(
+                    f"the inputs are out of step: 0 has frame {self.number}, and {port} has {other.number}"
+                )
+        return [self, *self.further]
 
     def all_tags(self) -> list[FrameTag]:
         channel = [] if self.channel is None else [(0, symbol(CHANNEL), self.channel)]
@@ -43,16 +53,25 @@ def _frame_start_key(key: Any) -> str:
     return FRAME if pmt.eq(key, symbol(FRAME)) else CHANNEL if pmt.eq(key, symbol(CHANNEL)) else ""
 
 
+def _frame_number(value: Any) -> int | None:
+    return number if pmt.is_integer(value) and 0 <= (number := pmt.to_long(value)) < 1 << 36 else None
+
+
 class FrameBlock(BufferedBlock):
     """Splits its input into frames of ``length`` items. A frame tag or a channel tag always starts a new frame.
 
     It processes the available frames as one batch. NumPy releases the GIL in every large operation, and while other
     blocks compete for the GIL, taking it back costs more than the arithmetic of one frame.
+
+    With several ``inputs``, input 0 decides where frames start, and gives the tags that are passed on.
     """
 
-    def __init__(self, item: Any, length: int, outputs: Sequence[Any], optional_outputs: int = 0) -> None:
-        super().__init__([item], outputs, optional_outputs)
-        self._item, self._own_setup, self._upstream_setup = item, UNKNOWN, UNKNOWN
+    def __init__(
+        self, item: Any, length: int, outputs: Sequence[Any], optional_outputs: int = 0, inputs: int = 1
+    ) -> None:
+        super().__init__([item] * inputs, outputs, optional_outputs)
+        self._item, self._inputs = item if inputs == 1 else (item, (inputs,)), inputs
+        self._own_setup, self._upstream_setup = UNKNOWN, UNKNOWN
         self._cached_setups = UNKNOWN, UNKNOWN, UNKNOWN  # upstream, own, and the two merged
         self._pending_change: Callable[[], None] | None = None  # is called at the next frame boundary
         self._rate: tuple[int, int] = 1, 1  # output items, input items
@@ -77,7 +96,8 @@ class FrameBlock(BufferedBlock):
     def _process(self, frames: np.ndarray, metadata: list[FrameMetadata]) -> None:
         """Emits the outputs for ``frames`` of shape ``(count, length)``, which all have the same setup.
 
-        If it raises an exception, it is called again for each frame separately.
+        With several inputs, the shape is ``(count, inputs, length)``. If it raises an exception, it is called again for
+        each frame separately.
         """
         raise NotImplementedError
 
@@ -107,6 +127,7 @@ class FrameBlock(BufferedBlock):
     def _restart(self) -> None:
         self._filled, self._number = 0, 0
         self._tags: list[tuple[int, str, Any]] = []  # for the buffered items: (position, key name, tag)
+        self._further_tags: dict[tuple[int, int, str], Any] = {}  # their values by (input, position, key name)
 
     def _consume_input(self, items: np.ndarray, offset: int) -> int:
         if not self._filled and (change := self._pending_change):
@@ -123,13 +144,16 @@ class FrameBlock(BufferedBlock):
                 break
             self._tags.append((position, name, tag))
         self._tags = [entry for entry in self._tags if entry[0] < end]
-        if end > self._items.size:
-            self._items = np.resize(self._items, max(end, self._batch_frames() * length))
+        for port in range(1, self._inputs):
+            for tag in self.gateway.get_tags_in_range(port, offset, offset + end - held):
+                self._further_tags[port, held + tag.offset - offset, _frame_start_key(tag.key)] = tag.value
+        if end > len(self._items):
+            self._items = np.resize(self._items, (max(end, self._batch_frames() * length), *items.shape[1:]))
         self._items[held:end] = items[: end - held]
 
         complete = end // length
         if complete:
-            frames = self._items[: complete * length].reshape(complete, length)
+            frames = self._items[: complete * length].reshape(complete, length, *items.shape[1:]).swapaxes(1, -1)
             for _, group in itertools.groupby(self._pop_metadata(complete), attrgetter("setup")):
                 metadata = list(group)
                 self._process_or_drop(frames[: len(metadata)], metadata)
@@ -149,7 +173,7 @@ class FrameBlock(BufferedBlock):
         for position, name, tag in self._tags:
             by_frame[position // length].append((position % length, name, tag))
         self._tags, metadata = by_frame.pop(), []
-        for tags in by_frame:
+        for index, tags in enumerate(by_frame):
             channel, others = None, []
             for position, name, tag in tags:
                 value = tag.value
@@ -157,13 +181,27 @@ class FrameBlock(BufferedBlock):
                     channel = value
                 elif not name:
                     others.append((position / length, tag.key, value, tag.srcid))
-                elif pmt.is_integer(value) and 0 <= (number := pmt.to_long(value)) < 1 << 36:
+                elif (number := _frame_number(value)) is not None:
                     self._number = number
                     if not pmt.eq(srcid := tag.srcid, self._upstream_setup.symbol):
                         self._upstream_setup = Setup.read(srcid)
-            metadata.append(FrameMetadata(self._number, channel, others, self._downstream_setup()))
+            meta = FrameMetadata(self._number, channel, others, self._downstream_setup())
+            metadata.append(self._with_further_inputs(meta, index * length) if self._inputs > 1 else meta)
             self._number += 1
+        self._further_tags = {
+            (port, position - count * length, name): value
+            for (port, position, name), value in self._further_tags.items()
+            if position >= count * length
+        }
         return metadata
+
+    def _with_further_inputs(self, meta: FrameMetadata, position: int) -> FrameMetadata:
+        further = []
+        for port in range(1, self._inputs):
+            value, channel = (self._further_tags.get((port, position, name)) for name in (FRAME, CHANNEL))
+            number = _frame_number(value) if value is not None else None
+            further.append(meta._replace(number=meta.number if number is None else number, channel=channel))
+        return meta._replace(further=tuple(further))
 
     def _process_or_drop(self, frames: np.ndarray, metadata: list[FrameMetadata]) -> None:
         try:
