@@ -75,11 +75,17 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if antennas == 1 else 'none' }
 
 inputs:
 - label: in
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 
 outputs:
 - label: bits
@@ -98,6 +104,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ 1 <= antennas <= 4 }
 - ${ 1 <= M <= 8192 }
 - ${ 1 <= N <= 1024 }
 - ${ M * N <= 2**20 }
@@ -119,7 +126,7 @@ templates:
     from gnuradio import otfsmfic
     import otfsmfic as otfs
   make: |-
-    otfsmfic.detector(${ plugin if detector() == 'custom' else detector }, ${ grid if grid() else "otfs.Grid(%s, %s, %s, prefix='%s')" % (M, N, cp, prefix) }, ${ points if constellation() == 'custom' else constellation }, ${iterations}, direction='${direction}', damping=${damping}, threads=${threads} or None)
+    otfsmfic.detector(${ plugin if detector() == 'custom' else detector }, ${ grid if grid() else "otfs.Grid(%s, %s, %s, prefix='%s')" % (M, N, cp, prefix) }, ${ points if constellation() == 'custom' else constellation }, ${iterations}, direction='${direction}', damping=${damping}, threads=${threads} or None, antennas=${antennas})
   callbacks:
   - set_detector(${ plugin if detector() == 'custom' else detector })
   - set_iterations(${iterations})
@@ -137,6 +144,9 @@ documentation: |
 
   'Detector' and 'Constellation' also accept a string variable or a QT GUI Chooser, and may change while the
   flowgraph runs. Settings that the chosen detector ignores are hidden.
+
+  With several antennas, it has one input for each, and combines them by maximal ratio. Give each antenna its own
+  OTFS Demodulator. With a pilot, use one OTFS Pilot Estimator that has the same number of antennas.
 
   The frames are shared among the threads, and come out in their original order. If 'Threads' is 0, a built-in
   detector uses one thread per core, and a custom detector uses one thread.

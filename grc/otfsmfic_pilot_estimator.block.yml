@@ -41,21 +41,29 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'none' if grid else 'part' }
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if antennas == 1 else 'none' }
 
 inputs:
 - label: in
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 
 outputs:
 - label: out
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 - id: report
   domain: message
   optional: true
 
 asserts:
+- ${ 1 <= antennas <= 4 }
 - ${ 1 <= M <= 8192 }
 - ${ 1 <= N <= 1024 }
 - ${ M * N <= 2**20 }
@@ -71,7 +79,7 @@ templates:
     from gnuradio import otfsmfic
     import otfsmfic as otfs
   make: |-
-    otfsmfic.pilot_estimator(otfs.EmbeddedPilot(${ grid if grid() else "otfs.Grid(%s, %s, %s, prefix='%s')" % (M, N, cp, prefix) }, ${max_delay}, ${power_db}))
+    otfsmfic.pilot_estimator(otfs.EmbeddedPilot(${ grid if grid() else "otfs.Grid(%s, %s, %s, prefix='%s')" % (M, N, cp, prefix) }, ${max_delay}, ${power_db}), antennas=${antennas})
 
 documentation: |
   Estimates each frame's channel and noise variance from the embedded pilot of an OTFS Pilot Inserter, and
@@ -80,5 +88,7 @@ documentation: |
   The estimate covers fractional delays, fractional Doppler shifts and a carrier frequency offset. The signal
   may be early by up to 4 samples, or late by up to the prefix's length. You can therefore use GNU Radio's
   Channel Model and fading blocks as the channel. Connect report to an OTFS Dashboard.
+
+  With several antennas, it estimates each one's channel, and keeps their frames in step for the OTFS Detector.
 
 file_format: 1

@@ -61,6 +61,7 @@ CASES = [
         {"name": "amp", "iterations": 7, "direction": "backward", "damping": 0.3},
     ),
     ("detector", *same(threads=3)),
+    *((name, *same(antennas=2)) for name in ("detector", "pilot_estimator")),
     *((name, {"threads": 0}, {"threads": None}) for name in ("detector", "receiver")),
     ("detector", PLUGIN, {"name": "mine.py:Mine"}),
     ("channel", *same(snr_db=3, seed=5, hold=4, cyclic_phase=True, profile="fast")),

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from otfsmfic import _native
 from otfsmfic._threads import WorkerPool, thread_count
-from otfsmfic.channel.known import KnownChannel
+from otfsmfic.channel.known import FrameChannel, KnownChannel
 from otfsmfic.channel.paths import Paths, native_paths
 from otfsmfic.detect.banded import BAND_DETECTORS
 from otfsmfic.detect.detector import Detection, Detector
@@ -50,19 +50,21 @@ class _Worker:
             settings = (DECISION_THRESHOLD, detector.name, detector.iterations)
             self._native = _native.kernels.PathDetector(grid.M, grid.N, *detector.constellation.native, *settings)
 
-    def detect(self, frames: np.ndarray, channels: Sequence[KnownChannel], known: KnownSymbols) -> list[FrameResult]:
+    def detect(self, frames: np.ndarray, channels: Sequence[FrameChannel], known: KnownSymbols) -> list[FrameResult]:
         given = list(zip(frames, channels, strict=True))
         results = [None] * len(given)  # the native call also gives None, for a frame that needs the detector's checks
-        if self._native and known is None and all(isinstance(each.channel, Paths) for each in channels):
+        have_paths = (isinstance(each, KnownChannel) and isinstance(each.channel, Paths) for each in channels)
+        if self._native and known is None and all(have_paths):
+            single = zip(frames, cast(Sequence[KnownChannel], channels), strict=True)
             results = self._native.detect(
-                [(y, native_paths(cast(Paths, paths), cyclic), noise_var) for y, (paths, noise_var, cyclic) in given]
+                [(y, native_paths(cast(Paths, paths), cyclic), noise_var) for y, (paths, noise_var, cyclic) in single]
             )
         return [
             Decisions(*result) if result else self._detect_one(*frame, known)
             for result, frame in zip(results, given, strict=True)
         ]
 
-    def _detect_one(self, y: np.ndarray, channel: KnownChannel, known: KnownSymbols) -> Detection | Exception:
+    def _detect_one(self, y: np.ndarray, channel: FrameChannel, known: KnownSymbols) -> Detection | Exception:
         try:
             return self._detector.detect(y, channel.taps(self._detector.grid), channel.noise_var, known=known)
         except Exception as error:
@@ -89,9 +91,11 @@ class BatchDetector:
         self._pool = WorkerPool([_Worker(first), *(_Worker(make()) for _ in range(self.threads - 1))])
 
     def start(
-        self, frames: np.ndarray, channels: Sequence[KnownChannel], known: KnownSymbols = None, background: bool = False
+        self, frames: np.ndarray, channels: Sequence[FrameChannel], known: KnownSymbols = None, background: bool = False
     ) -> Callable[[], list[FrameResult]]:
         """Starts to detect ``frames`` ``(count, received_size)``. ``known`` is as for ``Detector.detect``.
+
+        With several antennas, the frames are ``(count, antennas, received_size)``.
 
         It returns a function that gives the results. With ``background``, ``frames`` must not change until that
         function has been called.

@@ -14,7 +14,8 @@ from gnuradio.otfsmfic.link.channel_tags import read_channel
 from gnuradio.otfsmfic.runtime.frames import FrameBlock, FrameMetadata
 from gnuradio.otfsmfic.runtime.messages import FIRST_BIT, Port, map_fields, symbol
 from gnuradio.otfsmfic.runtime.setups import Setup, grid_settings
-from otfsmfic.channel.known import KnownChannel
+from otfsmfic._checks import antenna_count
+from otfsmfic.channel.known import FrameChannel, KnownAntennas, KnownChannel
 from otfsmfic.channel.taps import delay_doppler_map
 from otfsmfic.detect.batch import BatchDetector, Decisions, FrameResult
 from otfsmfic.detect.mismatch import mismatch
@@ -52,7 +53,7 @@ class _Job(NamedTuple):
     results: Callable[[], list[FrameResult]]
     frames: np.ndarray
     metadata: list[FrameMetadata]
-    channels: list[KnownChannel]
+    channels: list[FrameChannel]
     constellation: otfs.Constellation
     pilot: otfs.EmbeddedPilot | None
 
@@ -65,7 +66,8 @@ class detector(FrameBlock):
 
     Inputs:
 
-    * 0: the received grid, ``complex64``, ``grid.received_size`` values for each frame.
+    * 0 and up, one for each antenna: the received grid, ``complex64``, ``grid.received_size`` values for each frame.
+      All inputs must carry the same frames in the same order.
 
     Outputs:
 
@@ -75,14 +77,16 @@ class detector(FrameBlock):
 
     Tags:
 
-    * ``otfs_channel``, required on the first item of each frame. It is not passed on. See ``channel_tag``.
+    * ``otfs_channel``, required on the first item of each frame at each input. It is not passed on. See
+      ``channel_tag``.
     * ``otfs_frame``, on every output: the frame's number.
     * ``otfs_first_bit``, on output 0: the offset of the frame's first bit in the sent bits, for the ``ber_meter``.
 
     Messages:
 
     * ``report`` (output): a dictionary for each frame, with ``frame``, ``iterations``, ``converged``, ``theta``,
-      ``dropped``, and the delay-Doppler map in ``delay_doppler`` and ``doppler_bins``.
+      ``dropped``, and the delay-Doppler map in ``delay_doppler`` and ``doppler_bins``. The map is that of the
+      antenna with the highest SNR.
 
     Args:
         name: One of ``otfsmfic.DETECTORS``, a detector class of your own, or a reference to such a class:
@@ -96,6 +100,7 @@ class detector(FrameBlock):
         threads: The number of worker threads, from 1 to 64. Each has its own instance of the detector. Frames leave
             in order, and a built-in detector's output does not depend on this number. None selects one thread for
             each core, up to 8 and fewer for very large grids, or one thread for a class of your own.
+        antennas: The number of antennas that it combines, and of inputs, from 1 to 4.
 
     Attributes:
         frames (int): The number of frames detected.
@@ -111,8 +116,10 @@ class detector(FrameBlock):
         direction: str = "forward",
         damping: float | None = None,
         threads: int | None = None,
+        antennas: int = 1,
     ) -> None:
-        super().__init__(np.complex64, checked_grid(grid).received_size, [np.uint8, np.complex64, np.float32], 2)
+        outputs = [np.uint8, np.complex64, np.float32]
+        super().__init__(np.complex64, checked_grid(grid).received_size, outputs, 2, antenna_count(antennas))
         self._grid, self._report, self.frames = grid, Port(self, "report"), 0
         self._make = partial(
             otfs.Detector, name=name, grid=grid, iterations=iterations, direction=direction, damping=damping
@@ -125,7 +132,7 @@ class detector(FrameBlock):
         self._next_check = self._failed_checks = 0
         self._job: _Job | None = None
         self._has_backlog = False  # more than one batch of input is waiting
-        self._declare_settings(**grid_settings(grid, False))
+        self._declare_settings(**grid_settings(grid, False), **({"antennas": self._inputs} if self._inputs > 1 else {}))
         self._set_rate(grid.size * self._candidates[0].batch.constellation.bits_per_symbol, grid.received_size)
 
     def set_detector(self, name: Any) -> None:
@@ -195,7 +202,7 @@ class detector(FrameBlock):
 
     def _process(self, frames: np.ndarray, metadata: list[FrameMetadata]) -> None:
         batch, pilot = self._candidate_for(metadata[0].setup, len(metadata)).batch, self._pilot_in(metadata[0].setup)
-        channels = [read_channel(meta.channel, self._grid) for meta in metadata]
+        channels = [self._channel_of(meta) for meta in metadata]
         # This job starts before the previous one is finished, so the workers stay busy while this thread writes tags.
         if background := self._has_backlog and batch.threads > 1:
             frames = frames.copy()  # the next batch reuses the buffer
@@ -204,6 +211,16 @@ class detector(FrameBlock):
         self._job = _Job(results, frames, metadata, channels, batch.constellation, pilot)
         if not background:
             self._finish_job()
+
+    def _channel_of(self, meta: FrameMetadata) -> FrameChannel:
+        antennas = [read_channel(each.channel, self._grid) for each in meta.of_inputs()]
+        return KnownAntennas(antennas) if len(antennas) > 1 else antennas[0]
+
+    def _strongest(self, y: np.ndarray, channel: FrameChannel) -> tuple[np.ndarray, KnownChannel]:
+        if isinstance(channel, KnownChannel):
+            return y, channel
+        index = channel.strongest(self._grid)
+        return y[index], channel.antennas[index]
 
     def _finish_job(self) -> None:
         job, self._job = self._job, None
@@ -223,9 +240,9 @@ class detector(FrameBlock):
                 self.notices.drop("frame", result)
                 continue
             if (count := self.frames + len(results)) >= self._next_check:
-                self._check_residual(y, channel, result, job, count)
+                self._check_residual(*self._strongest(y, channel), result, job, count)
             if self._report.connected:
-                self._publish(meta, channel, result)
+                self._publish(meta, self._strongest(y, channel)[1], result)
             metadata.append(meta)
             results.append(result)
         if results:
