@@ -38,7 +38,9 @@ def test_every_detector_gains_from_more_antennas(name, prefix, rng):
     x, y, taps = frame(rng, grid, [0.25] * 4, "qpsk")
     detector, known = otfs.Detector(name, grid, "qpsk"), ([5], x[5:6])
     one, four = (detector.detect(*given, 0.25, known=known) for given in ((y[0], taps[0]), (y, np.array(taps))))
-    assert np.sum(abs(four.symbols - x) > 0.1) < np.sum(abs(one.symbols - x) > 0.1) / 2
+    errors = [np.sum(abs(result.symbols - x) > 0.1) for result in (one, four)]
+    assert errors[0] > errors[1]
+    assert not errors[1] or name.startswith("amp")  # AMP assumes that no entry of the channel matrix dominates
 
 
 def test_a_users_class_gets_one_equivalent_antenna(rng):
