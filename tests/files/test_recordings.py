@@ -132,7 +132,8 @@ def test_wav_variants(options):
     ("fields", "message"),
     [
         ({"datatype": "rf32_le"}, "needs complex samples"),
-        ({"num_channels": 2}, "2 channels"),
+        ({"num_channels": 5}, "5 channels, and the receiver takes at most 4"),
+        ({"num_channels": 0}, "core:num_channels"),
         ({"sample_rate": "fast"}, "core:sample_rate"),
         ({"dataset": "../secret"}, "beside the metadata"),
     ],

@@ -22,8 +22,9 @@ from otfsmfic.files import portapack, sigmf_files, wav
 from otfsmfic.files.metadata import CENTRE, RATE, choose_values, describe, offset_from
 from otfsmfic.files.names import FORMATS, NAME, format_named, read_name, values_in_name
 from otfsmfic.files.pipes import GaveUpError, Pipe, is_ready, open_at_once, pieces
-from otfsmfic.files.samples import RAW, Stored
+from otfsmfic.files.samples import RAW, Stored, stacked
 
+ANTENNAS_OPTION = "--antennas"
 _ARCHIVE_ERRORS = (
     tarfile.TarError,
     zipfile.BadZipFile,
@@ -38,11 +39,12 @@ _ARCHIVE_ERRORS = (
 @dataclass(frozen=True)
 class Recording:
     sample_rate: float | None  # None if the file does not give it
-    chunks: Iterator[np.ndarray]
+    chunks: Iterator[np.ndarray]  # complex64: (n,) for one antenna, and (antennas, n) for several
     ready: Callable[[], bool]  # whether the next chunk is available without waiting
     centres: tuple[float, ...] = ()  # each frequency that the radio was tuned to
     origins: dict[str, dict[str, str]] = field(default_factory=dict)  # each place, with descriptions of what it gave
     centre_step: float = 1.0  # in Hz: a name may round the centre
+    antennas: int = 1
 
     def offset_of(self, frequency: float, margin: float) -> float:
         """A signal's offset from the first centre. The signal fits within ``margin`` of the centre. All in Hz."""
@@ -94,14 +96,15 @@ def _errors_naming(name: str) -> Iterator[None]:
         raise ValueError(f"{name}: {cause}") from None
 
 
-def _chunks(name: str, stored: Stored) -> Iterator[np.ndarray]:
-    size, left_over = stored.encoding.size, b""
+def _chunks(name: str, stored: Stored, antennas: int) -> Iterator[np.ndarray]:
+    size, left_over = antennas * stored.encoding.size, b""
     with _errors_naming(name), suppress(GaveUpError):
         for piece in stored.pieces:
             raw = left_over + piece
             whole = len(raw) - len(raw) % size
             left_over = raw[whole:]
-            yield stored.encoding.decode(raw[:whole])
+            samples = stored.encoding.decode(raw[:whole])
+            yield stacked([samples[index::antennas] for index in range(antennas)])
     if left_over:
         warnings.warn(f"{name} ends with part of a sample, which was left out", RuntimeWarning, stacklevel=2)
 
@@ -133,11 +136,13 @@ def read_recording(
     give_up: Callable[[], bool] = lambda: False,
     overridden: Collection[str] = (),
     frequency: float | None = None,
+    raw_antennas: int = 1,
 ) -> Iterator[Recording]:
     """Streams a recording in constant memory. ``-`` is standard input. An idle pipe ends when ``give_up`` is true.
 
     ``overridden`` has "rate" or "centre" if the user gave it, and then it is not looked for.
     ``frequency`` is the signal's, in Hz. It completes a centre that was stored in too few bits.
+    ``raw_antennas`` is how many antennas are interleaved, if the format does not say.
     """
     kind, named = format_of(name, given_format, reading=True), values_in_name(Path(name).name)
     wanted = [quantity for quantity in (RATE, CENTRE) if quantity not in overridden]
@@ -158,7 +163,11 @@ def read_recording(
         if centres:
             origins.setdefault(centres[0].origin, {})[CENTRE] = f"centred at {describe(centres)}"
         rate, step = rates[0].hertz if rates else None, centres[0].step if centres else 1.0
-        yield Recording(rate, _chunks(name, stored), ready, tuple(centre.hertz for centre in centres), origins, step)
+        antennas, tuned = stored.channels or raw_antennas, tuple(centre.hertz for centre in centres)
+        if antennas > 1:
+            origin = sigmf_files.ORIGIN if stored.channels else ANTENNAS_OPTION
+            origins.setdefault(origin, {})["antennas"] = f"{antennas} interleaved antennas"
+        yield Recording(rate, _chunks(name, stored, antennas), ready, tuned, origins, step, antennas)
 
 
 def write_recording(

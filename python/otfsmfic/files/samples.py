@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """How one complex sample is stored."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,3 +60,9 @@ class Stored:
     encoding: Encoding
     pieces: Iterator[bytes]
     values: tuple[Value, ...] = ()  # the most trusted first
+    channels: int | None = None  # how many are interleaved, sample by sample. None if the container does not say.
+
+
+def stacked(rows: Sequence[np.ndarray]) -> np.ndarray:
+    """A chunk from each antenna's samples: ``(n,)`` for one antenna, and ``(antennas, n)`` for several."""
+    return rows[0] if len(rows) == 1 else np.stack(rows)

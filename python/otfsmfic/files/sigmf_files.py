@@ -12,7 +12,7 @@ from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from otfsmfic._checks import integer, real
+from otfsmfic._checks import MAX_ANTENNAS, integer, real
 from otfsmfic._files import replace_file
 from otfsmfic._toml import decode_text
 from otfsmfic._version import __version__
@@ -23,7 +23,7 @@ from otfsmfic.files.samples import Encoding, Stored
 META, DATA = ".sigmf-meta", ".sigmf-data"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 _GENERATOR = "gr-otfsmfic"
-_ORIGIN = "the SigMF metadata"
+ORIGIN = "the SigMF metadata"
 _MAX_META_BYTES = 1 << 28
 _DATATYPE = re.compile(r"c((f32|f64|[iu]32|[iu]16)_[lb]e|[iu]8(_[lb]e)?)")
 
@@ -75,12 +75,13 @@ def _stored(document: dict[str, Any], stream: IO[bytes], size: int) -> Stored:
     datatype = fields.get("core:datatype")
     if not isinstance(datatype, str) or not _DATATYPE.fullmatch(datatype.lower()):
         raise ValueError(f"core:datatype is {datatype!r}, and the receiver needs complex samples such as cf32_le")
-    if integer(fields.get("core:num_channels", 1), "core:num_channels", 0, 1 << 31) != 1:
-        raise ValueError(f"it has {fields['core:num_channels']!r} channels, and the receiver takes one")
+    channels = integer(fields.get("core:num_channels", 1), "core:num_channels", 1, 1 << 31)
+    if channels > MAX_ANTENNAS:
+        raise ValueError(f"it has {channels} channels, and the receiver takes at most {MAX_ANTENNAS}")
     encoding = Encoding(dtype_info(datatype.lower())["component_dtype"].str)
     rate = fields.get("core:sample_rate")
 
-    # A capture may have header bytes ahead of its samples.
+    # A capture may have header bytes ahead of its samples. A sample index counts all channels as one.
     first = min((_count(capture, "core:sample_start") for capture in document["captures"]), default=0)
     origin = _count(fields, "core:offset") if first >= _count(fields, "core:offset") else 0
     spans: list[tuple[int, int]] = []
@@ -89,15 +90,15 @@ def _stored(document: dict[str, Any], stream: IO[bytes], size: int) -> Stored:
         (_count(c, "core:sample_start"), _count(c, "core:header_bytes")) for c in document["captures"]
     ):
         if header:
-            spans.append((skip, (start - origin - position) * encoding.size))
+            spans.append((skip, (start - origin - position) * channels * encoding.size))
             skip, position = header, start - origin
     trailing = _count(fields, "core:trailing_bytes")
     rest = max(size - trailing - skip - sum(map(sum, spans)), 0) if trailing else None
     tuned = (capture.get("core:frequency") for capture in document["captures"])
-    values = [Value(CENTRE, float(each), _ORIGIN) for each in tuned if type(each) in (int, float) and abs(each) < 1e15]
+    values = [Value(CENTRE, float(each), ORIGIN) for each in tuned if type(each) in (int, float) and abs(each) < 1e15]
     if rate is not None:
-        values.append(Value(RATE, real(rate, "core:sample_rate", 1), _ORIGIN))
-    return Stored(encoding, _spans(stream, [*spans, (skip, rest)]), tuple(values))
+        values.append(Value(RATE, real(rate, "core:sample_rate", 1), ORIGIN))
+    return Stored(encoding, _spans(stream, [*spans, (skip, rest)]), tuple(values), channels)
 
 
 def _data_name(document: dict[str, Any]) -> str | None:

@@ -73,7 +73,7 @@ def read_header(stream: IO[bytes]) -> Stored:
             encoding, rate = layout
             values = [Value(RATE, rate, "the WAV header")] if rate else []
             values += [value for each in auxi for value in read_auxi(each, rate)]
-            return Stored(encoding, _samples(chunks, layout, values), tuple(values))
+            return Stored(encoding, _samples(chunks, layout, values), tuple(values), channels=1)
     raise ValueError("it has no format chunk followed by a data chunk")
 
 
