@@ -48,11 +48,17 @@ parameters:
   default: 'False'
   options: ['False', 'True']
   option_labels: [No (decode every frame), Yes (keep up with a radio)]
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if antennas == 1 else 'none' }
 
 inputs:
 - label: in
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 
 outputs:
 - id: pdus
@@ -70,10 +76,11 @@ asserts:
 - ${ 1 <= iterations <= 1000 }
 - ${ 0 <= refinements <= 50 }
 - ${ 0 <= threads <= 64 }
+- ${ 1 <= antennas <= 4 }
 
 templates:
   imports: from gnuradio import otfsmfic
-  make: otfsmfic.receiver(${ profile_file if profile == 'file' else repr(str(profile)) }, ${ plugin if detector == 'custom' else repr(str(detector)) }, ${iterations}, ${refinements}, threads=${threads} or None, live=${live})
+  make: otfsmfic.receiver(${ profile_file if profile == 'file' else repr(str(profile)) }, ${ plugin if detector == 'custom' else repr(str(detector)) }, ${iterations}, ${refinements}, threads=${threads} or None, live=${live}, antennas=${antennas})
 
 documentation: |
   Finds and decodes frames in complex baseband samples of any level. The sample rate must be the profile's:
@@ -88,6 +95,9 @@ documentation: |
   no singular value decomposition (SVD). The same names without fast- are the paper's exact forms, which
   compute an SVD for each new channel and are much slower. The default, ep-mfic, also runs in real time. To
   use your own detector, choose custom, and enter FILE.py:Class or MODULE:Class under 'Class'.
+
+  With 2 to 4 'Antennas', it has an input for each and combines them (receive diversity). The inputs must be
+  sampled together, as the channels of one radio are. They may differ in gain, phase and noise.
 
   Set 'Live' when the samples come from a radio. If the computer is too slow, the receiver then skips
   refinements first and whole frames next, so that the radio does not overflow. It counts both. Without 'Live'

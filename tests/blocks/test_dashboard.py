@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 pytest.importorskip("support.flowgraphs")
@@ -61,6 +62,7 @@ def test_it_shows_problems_resets_and_says_when_frames_stop(binding):
         ("clock_offset_ppm", math.nan, "Clock offset: -"),
         ("delay_spread_s", 4.2e-7, "Delay spread: 0.42 µs"),
         ("recent_coded_ber", 0.00123, "Coded BER now: 1.23e-03"),
+        ("antenna_snr_db", np.array([12.34, math.nan]), "SNR of each antenna: 12.3 dB, -"),
         ("crc_ok", True, "CRC ok: yes"),
         ("my_count", 12345, "My count: 12\u202f345"),
     ],

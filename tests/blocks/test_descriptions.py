@@ -104,7 +104,7 @@ CASES = [
     ("datagram_encoder", *same(redundancy=0.7, queue_seconds=2)),
     ("datagram_encoder", {"queue_seconds": 0}, {"queue_seconds": None}),
     ("shaper", *same(**BURST)),
-    ("receiver", *same(**DETECTION, refinements=3, threads=5, live=True)),
+    ("receiver", *same(**DETECTION, refinements=3, threads=5, live=True, antennas=3)),
     ("decoder", *same(**DETECTION, refinements=3)),
     ("frame_detector", *same(**DETECTION)),
     *((name, PLUGIN, {"detector": "mine.py:Mine"}) for name in ("receiver", "decoder", "frame_detector")),

@@ -133,7 +133,7 @@ def test_the_blocks_buffer_suits_long_frames(monkeypatch):
     pytest.importorskip("gnuradio.gr")
     module, sizes = importlib.import_module("gnuradio.otfsmfic.modem.receiver"), []
     buffer = module.InputBuffer
-    monkeypatch.setattr(module, "InputBuffer", lambda *given: sizes.append(given[-1]) or buffer(*given))
+    monkeypatch.setattr(module, "InputBuffer", lambda *given: sizes.append(given[2]) or buffer(*given))
     profile = otfs.Profile(M=256, N=64, samples_per_symbol=16, symbol_rate=3000)
     module.receiver(profile, threads=1, live=True)
     assert sizes[0] > 3 * profile.frame_samples

@@ -25,6 +25,13 @@ def noisy(samples, snr_db, seed=0):
     return (samples + noise).astype(np.complex64)
 
 
+def taking_turns(samples):
+    """Two antennas in noise, of which the first loses the signal's last third, and the second its first third."""
+    rows, third = np.array([samples, 1j * samples]), samples.size // 3
+    rows[0, -third:] = rows[1, :third] = 0
+    return np.array([noisy(row, 30, seed) for seed, row in enumerate(rows)])
+
+
 def faded(samples, profile="default", speed_kmh=300, seed=1):
     """Whole frames through EVA, which is drawn anew for each."""
     channel = AirChannel(otfs.Profile.load(profile), otfs.ChannelModel("eva", speed_kmh), np.inf, seed=seed)

@@ -10,7 +10,7 @@ import matplotlib
 import numpy as np
 
 from gnuradio.otfsmfic.display.qt_binding import running_binding
-from gnuradio.otfsmfic.display.readings import Readings, label_of, text_of
+from gnuradio.otfsmfic.display.readings import Readings, is_redundant, label_of, text_of
 from gnuradio.otfsmfic.runtime.notices import active_notices
 
 if TYPE_CHECKING:
@@ -116,7 +116,9 @@ class DashboardWidget(QtWidgets.QGroupBox):
         if isinstance(power, np.ndarray) and isinstance(bins, int) and 0 < bins <= power.size and not power.size % bins:
             self.heat_map.show_power(power.reshape(-1, bins))
         shown = self._readings.update(fields, now)
-        self._add_rows([] if self._keys else [key for key in shown if key not in self.values])
+        self._add_rows(
+            [] if self._keys else [key for key in shown if key not in self.values and not is_redundant(key, shown[key])]
+        )
         for key, label in self.values.items():
             label.setText(text_of(key, shown.get(key)))
             label.setEnabled(not is_stale)

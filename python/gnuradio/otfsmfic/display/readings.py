@@ -5,6 +5,10 @@ import math
 from collections import deque
 from typing import Any
 
+import numpy as np
+
+from otfsmfic._checks import MAX_ANTENNAS
+
 _RECENT_SECONDS = 1.0
 _RATES = {  # for each error rate, the keys of its error count and its bit count
     "ber": ("errors", "bits"),
@@ -31,7 +35,10 @@ _NAMES = {
     "refinements": "Feedback rounds",
     "first_delay": "First tap (samples)",
     "start": "First sample",
+    "antenna_snr_db": "SNR of each antenna",
+    "antenna_level_dbfs": "Level of each antenna",
 }
+_FOR_EACH_ANTENNA = ("antenna_snr_db", "antenna_level_dbfs")
 _ACRONYMS = {"snr", "evm", "crc", "ldpc", "iq", "nmse"}
 
 
@@ -45,7 +52,14 @@ def _unit_of(key: str) -> str:
     return _UNITS.get(key.rpartition("_")[2], "") if "_" in key else ""
 
 
+def is_redundant(key: str, value: Any) -> bool:
+    """Whether it is the figure of the only antenna, which another entry also gives."""
+    return key in _FOR_EACH_ANTENNA and np.size(value) == 1
+
+
 def text_of(key: str, value: Any) -> str:
+    if key in _FOR_EACH_ANTENNA and isinstance(value, np.ndarray):
+        return ", ".join(text_of(key, each) for each in value[:MAX_ANTENNAS].tolist())
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "-"
     if isinstance(value, bool):

@@ -14,6 +14,8 @@ from gnuradio.otfsmfic.modem.frame_ports import PORTS, FramePorts
 from gnuradio.otfsmfic.modem.times import StreamClock
 from gnuradio.otfsmfic.runtime.block import MAX_WORK_SECONDS, Block, Hierarchy
 from gnuradio.otfsmfic.runtime.workarounds import InputBuffer
+from otfsmfic._checks import antenna_count
+from otfsmfic.files.samples import stacked
 from otfsmfic.receive.decoder import REFINEMENTS
 from otfsmfic.receive.pacer import slack_samples
 from otfsmfic.receive.pipeline import Pipeline
@@ -22,7 +24,7 @@ _INPUT_BUFFER = 1 << 19
 
 
 class receiver_sink(Block):
-    """The block inside ``receiver``. Connect ``input_buffer`` to its input.
+    """The block inside ``receiver``. Connect ``input_buffer`` to its inputs.
 
     It leaves the last processed sample unconsumed. Otherwise the scheduler would stop the block at the end of the
     stream, without a work call in which to finish the last frame.
@@ -31,27 +33,27 @@ class receiver_sink(Block):
     _label = "Receiver"
 
     def __init__(self, pipeline: Pipeline, buffer_samples: int) -> None:
-        super().__init__([np.complex64], [])
-        self.input_buffer = InputBuffer(self.buffers, gr.sizeof_gr_complex, buffer_samples)
+        super().__init__([np.complex64] * pipeline.antennas, [])
+        self.input_buffer = InputBuffer(self.buffers, gr.sizeof_gr_complex, buffer_samples, pipeline.antennas)
         self._pipeline, self._ports = pipeline, FramePorts(self, pipeline.profile.sample_rate)
         pipeline.warn = self.notices.log
         self._origin = self._next = 0  # the stream offsets of the pipeline's first and next samples
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1 if self.input_buffer.has_ended or self._next != self.gateway.nitems_read(0) + 1 else 2]
+        return [1 if self.input_buffer.has_ended or self._next != self.gateway.nitems_read(0) + 1 else 2] * ninputs
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        items, offset = input_items[0], self.gateway.nitems_read(0)
+        available, offset = min(map(len, input_items)), self.gateway.nitems_read(0)
         if offset < self._next - 1:
             self._pipeline.restart()
             self._start_stream(offset)
         used, deadline = self._next - offset, time.monotonic() + MAX_WORK_SECONDS
-        while used < items.size:
-            chunk = items[used : used + self._pipeline.piece]
-            self._ports.clock.read_tags(self.gateway, offset + used, offset + used + chunk.size, self._origin)
-            used += chunk.size
+        while used < available:
+            first, used = used, min(used + self._pipeline.piece, available)
+            chunk = stacked([items[first:used] for items in input_items])
+            self._ports.clock.read_tags(self.gateway, offset + first, offset + used, self._origin)
             # Frames stay in the pipeline only if some input stays unconsumed, which guarantees another work call.
-            self._publish(self._pipeline.feed, chunk, used < items.size)
+            self._publish(self._pipeline.feed, chunk, used < available)
             if time.monotonic() > deadline:
                 break
         self._next = offset + used
@@ -60,7 +62,7 @@ class receiver_sink(Block):
         if ended := self.input_buffer.ends_at(self._next):
             self._publish(self._pipeline.end_stream)
             self._start_stream(self._next)
-        self.gateway.consume(0, used if ended else used - 1)
+        self.consume_each(used if ended else used - 1)
         return 0
 
     def _start_stream(self, offset: int) -> None:
@@ -78,7 +80,7 @@ class receiver_sink(Block):
             self.notices.drop("frame", error)
 
     def stop(self) -> bool:
-        self._publish(self._pipeline.feed, np.zeros(0, np.complex64), False)
+        self._publish(self._pipeline.feed, np.zeros((self._pipeline.antennas, 0), np.complex64), False)
         return super().stop()
 
 
@@ -90,11 +92,12 @@ class receiver(Hierarchy):
 
     Inputs:
 
-    * 0: samples, ``complex64``, at ``profile.sample_rate``.
+    * 0 to ``antennas - 1``: each antenna's samples, ``complex64``, at ``profile.sample_rate``. They must be sampled
+      together. The stream ends with the shortest input.
 
     Tags:
 
-    * ``rx_time``, read if it is present, gives the packets their time. No tag is required.
+    * ``rx_time``, read from any input that has it, gives the packets their time. No tag is required.
 
     Messages:
 
@@ -114,6 +117,7 @@ class receiver(Hierarchy):
             for a detector class of your own.
         live: Set it when the source is a radio. If the receiver falls behind real time, it then sheds decoder feedback
             first and whole frames next, and counts both in ``counters``.
+        antennas: The number of inputs that it combines, from 1 to 4.
 
     Attributes:
         profile (otfsmfic.Profile): The loaded profile.
@@ -128,15 +132,20 @@ class receiver(Hierarchy):
         *,
         threads: int | None = None,
         live: bool = False,
+        antennas: int = 1,
     ) -> None:
-        super().__init__("otfs_receiver", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0))
+        antennas = antenna_count(antennas)
+        super().__init__(
+            "otfs_receiver", gr.io_signature(antennas, antennas, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
+        )
         self.profile = otfs.Profile.load(profile)
-        self._pipeline = Pipeline(self.profile, detector, iterations, refinements, threads, live)
+        self._pipeline = Pipeline(self.profile, detector, iterations, refinements, threads, live, antennas)
         # Radio sources have small buffers, which a pause of a few milliseconds would overflow.
         rate = self.profile.sample_rate
         buffer_samples = max(_INPUT_BUFFER, slack_samples(rate, self.profile.frame_samples / rate) if live else 0)
         self._sink = self._add_child(receiver_sink(self._pipeline, buffer_samples))
-        self.connect(self, self._sink.input_buffer.block, self._sink)
+        for port in range(antennas):
+            self.connect((self, port), (self._sink.input_buffer.block, port), (self._sink, port))
         for name in PORTS:
             self.message_port_register_hier_out(name)
             self.msg_connect(self._sink, name, self, name)

@@ -39,13 +39,18 @@ _VECTORS = {
 
 
 def to_pmt(value: Any) -> Any:
-    """Unlike ``pmt.to_pmt``, this takes bytes and NumPy scalars, flattens arrays and leaves out None."""
+    """Unlike ``pmt.to_pmt``, this takes bytes and NumPy scalars, flattens arrays and leaves out None.
+
+    A tuple of floats becomes a vector of doubles.
+    """
     if convert := _SCALARS.get(type(value)):
         return convert(value)
     if isinstance(value, pmt.pmt_base):
         return value
     if isinstance(value, np.ndarray):
         return _VECTORS[value.dtype](value.size, value.ravel().tolist())
+    if isinstance(value, tuple):
+        return pmt.init_f64vector(len(value), list(value))
     if isinstance(value, bytes):
         return pmt.init_u8vector(len(value), list(value))
     if isinstance(value, Mapping):

@@ -85,12 +85,13 @@ class InputBuffer:
     """A stock copy ``block`` to connect before an input.
 
     It is needed because a block cannot set the size of its input buffer, and a Python block cannot ask whether its
-    input has ended.
+    input has ended. Several ``ports`` move in step, and end with the shortest stream.
     """
 
-    def __init__(self, buffers: Buffers, item_bytes: int, items: int) -> None:
+    def __init__(self, buffers: Buffers, item_bytes: int, items: int, ports: int = 1) -> None:
         self.block = blocks.copy(item_bytes)
-        buffers.enlarge(self.block, 0, items)
+        for port in range(ports):
+            buffers.enlarge(self.block, port, items)
 
     @property
     def has_ended(self) -> bool:
