@@ -30,6 +30,7 @@ for number, (side, name, settings) in enumerate(json.loads(sys.argv[1])):
 """
 HACKRF, LIME, BLADERF, SDRPLAY = (f"soapy:driver={name}" for name in ("hackrf", "lime", "bladerf", "sdrplay"))
 B200, N210 = "uhd:type=b200", "uhd:type=n210"
+B210, TWO = "uhd:type=b210", {"antennas": 2}
 
 # The side, the device, the settings, the radio's state afterwards, and any message.
 SOAPY_CASES = [
@@ -52,6 +53,16 @@ SOAPY_CASES = [
     ("rx", SDRPLAY, {"sample_rate": 6e6}, {"bandwidth": 5e6}, ""),
     ("rx", SDRPLAY, {"sample_rate": 2e6, "bandwidth": 5e6}, {}, "error: * cannot be 5 MHz, only *, 1.536 MHz"),
     ("rx", SDRPLAY, {"sample_rate": 2e6, "lo_offset": 2e5}, {"bandwidth": 1.536e6}, "warning: * 1.7 MHz, * 1.536 MHz"),
+    ("rx", LIME, TWO | {"gain": 9}, {"rate_1": 4e6, "frequency_1": 915e6, "bandwidth_1": 1.755e6, "LNA_1": 9}, ""),
+    ("rx", LIME, TWO | {"antenna": "lnaw"}, {"antenna_is_lnaw": 1, "antenna_is_lnaw_1": 1}, ""),
+    ("rx", LIME, TWO | {"antenna": "LNAH, LNAW"}, {"antenna_is_lnaw": 0, "antenna_is_lnaw_1": 1}, ""),
+    ("rx", LIME, TWO | {"antenna": "LNAH,LNAW,LNAH"}, {}, "error: * --antenna names 3 ports*"),
+    ("rx", LIME, {"antenna": "2"}, {}, "error: * no antenna '2', only *--antennas"),
+    ("rx", f"{LIME},stuck_gain_1=1", TWO, {}, "error: * on channel 1, the gain was set to 30.5 dB, but *"),
+    ("rx", BLADERF, TWO | {"gain": 12}, {"full": 12, "full_1": 12}, ""),
+    ("rx", HACKRF, TWO, {}, "error: * fewer than 2 receive channels*"),
+    ("rx", "soapy:driver=uhd", TWO, {}, "error: * give --device uhd"),
+    ("rx", "zmq:inproc://unused", TWO, {}, "error: zmq gives one channel*"),
 ]
 UHD_CASES = [
     ("tx", B200, {}, {"oscillator": 915e6, "bandwidth": 1.755e6}, ""),
@@ -65,6 +76,10 @@ UHD_CASES = [
     ("tx", B200, {"gain": 80}, {}, "error: * only 0 dB to 76 dB"),
     ("tx", N210, {"sample_rate": 2.4e6}, {}, "error: * give --sample-rate 2380952"),
     ("tx", N210, {"sample_rate": 2380952}, {"bandwidth": 40e6}, ""),
+    ("rx", B210, TWO | {"lo_offset": -3e6}, {"rate_1": 4e6, "oscillator_1": 912e6, "bandwidth_1": 7.755e6}, ""),
+    ("rx", B210, TWO | {"antenna": "TX/RX,RX2"}, {"antenna_is_rx2": 0, "antenna_is_rx2_1": 1, "gain_1": 38}, ""),
+    ("rx", B200, TWO, {}, "error: * fewer than 2 receive channels*"),
+    ("rx", "uhd:type=two_n210", TWO, {}, "error: * does not synchronise several USRPs*"),
 ]
 
 

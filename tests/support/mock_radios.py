@@ -62,5 +62,6 @@ class MockRadio:
         return np.fromfile(self._folder / "air.cf32", np.complex64)
 
     def put_on_air(self, samples):
+        """Takes ``(n,)``, or ``(channels, n)``."""
         (self._folder / "settings").unlink(missing_ok=True)
-        samples.astype(np.complex64).tofile(self._folder / "to_receive.cf32")
+        samples.T.astype(np.complex64).tofile(self._folder / "to_receive.cf32")

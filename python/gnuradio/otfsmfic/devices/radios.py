@@ -1,8 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Opens each kind of radio."""
 
+import re
 import threading
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from gnuradio import blocks, gr
@@ -12,38 +14,50 @@ from gnuradio.otfsmfic.devices.soapy import open_soapy
 
 POLL_SECONDS = 0.1
 _ZMQ_QUEUE = 4
+# As UHD and gr-soapy say it. Neither block gives the radio's number of channels.
+_TOO_FEW_CHANNELS = re.compile("out of range for configured RX frontends|Unsupported number of channels")
 
 
-def _uhd(device: Device, arguments: str, transmit: bool) -> Any:
+def _set_up_usrp(radio: Any, transmit: bool, device: Device, channel: int) -> None:
     from gnuradio import uhd
-
-    stream = uhd.stream_args(cpu_format="fc32", channels=[0])
-    radio = uhd.usrp_sink(arguments, stream, "") if transmit else uhd.usrp_source(arguments, stream)
 
     lo_offset = 0.0
 
     def tune(centre: float) -> float:
         nonlocal lo_offset
         request = uhd.tune_request(centre, device.lo_offset) if device.lo_offset else uhd.tune_request(centre)
-        lo_offset = radio.set_center_freq(request, 0).actual_rf_freq - centre
+        lo_offset = radio.set_center_freq(request, channel).actual_rf_freq - centre
         if device.lo_offset:
             check_readback("LO offset", device.lo_offset, lo_offset, abs(device.lo_offset) / 2)
-        return radio.get_center_freq(0)
+        return radio.get_center_freq(channel)
 
     def span(limits: Any) -> Ranges:
         return [(limits.start(), limits.stop())] if limits.stop() > 0 else []
 
     device.set_rate([], lambda rate: radio.set_samp_rate(rate) or radio.get_samp_rate())
-    device.set_antenna(radio.get_antennas(0), lambda name: radio.set_antenna(name, 0) or radio.get_antenna(0))
-    device.set_frequency(span(radio.get_freq_range(0)), tune)
+    device.set_antenna(
+        radio.get_antennas(channel), lambda name: radio.set_antenna(name, channel) or radio.get_antenna(channel)
+    )
+    device.set_frequency(span(radio.get_freq_range(channel)), tune)
     # Beyond its oscillator's range, a USRP tunes digitally. The filter must pass that offset too.
     replace(device, lo_offset=lo_offset).set_bandwidth(
-        span(radio.get_bandwidth_range(0)), lambda hz: radio.set_bandwidth(hz, 0) or radio.get_bandwidth(0)
+        span(radio.get_bandwidth_range(channel)),
+        lambda hz: radio.set_bandwidth(hz, channel) or radio.get_bandwidth(channel),
     )
-    low, high = radio.get_gain_range(0).start(), radio.get_gain_range(0).stop()
-    device.set_gain(
-        low, high, low if transmit else (low + high) / 2, lambda db: radio.set_gain(db, 0) or radio.get_gain(0)
-    )
+    low, high = radio.get_gain_range(channel).start(), radio.get_gain_range(channel).stop()
+    default = low if transmit else (low + high) / 2
+    device.set_gain(low, high, default, lambda db: radio.set_gain(db, channel) or radio.get_gain(channel))
+
+
+def _uhd(device: Device, arguments: str, transmit: bool) -> Any:
+    """gr-uhd starts several channels with one timed command, so their samples are aligned."""
+    from gnuradio import uhd
+
+    stream = uhd.stream_args(cpu_format="fc32", channels=list(range(device.antennas)))
+    radio = uhd.usrp_sink(arguments, stream, "") if transmit else uhd.usrp_source(arguments, stream)
+    if device.antennas > 1 and radio.get_num_mboards() > 1:
+        raise ValueError("rx does not synchronise several USRPs. Name one that has a channel for each antenna")
+    device.set_up_channels(partial(_set_up_usrp, radio, transmit))
     return radio
 
 
@@ -115,7 +129,12 @@ def open_device(device: Device, transmit: bool) -> Any:
     opener = {"uhd": _uhd, "soapy": open_soapy, "pluto": _pluto, "zmq": _zmq}[device.kind]
     if device.kind != "zmq" and device.frequency is None:
         raise ValueError("a radio needs --frequency, such as 915M")
+    if device.antennas > 1 and device.kind not in ("uhd", "soapy"):
+        raise ValueError(f"{device.kind} gives one channel. For {device.antennas} antennas, use uhd, soapy or a pipe")
     try:
         return opener(device, device.name.partition(":")[2], transmit)
     except (RuntimeError, LookupError, ValueError) as error:
-        raise ValueError(f"cannot use {device.name}: {' '.join(str(error).split())}") from None
+        cause = " ".join(str(error).split())
+        if device.antennas > 1 and _TOO_FEW_CHANNELS.search(cause):
+            cause = f"it has fewer than {device.antennas} receive channels, and each antenna needs one"
+        raise ValueError(f"cannot use {device.name}: {cause}") from None

@@ -7,7 +7,7 @@ before the flowgraph starts, so nothing is transmitted with a wrong setting.
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from otfsmfic._checks import choose
 
@@ -64,6 +64,7 @@ class Device:
     bandwidth: float | None = None
     lo_offset: float | None = None
     frame_seconds: float = 0.0  # long frames need a longer buffer
+    antennas: int = 1  # how many channels receive. With several, ``antenna`` may list a port for each.
 
     @property
     def kind(self) -> str:
@@ -77,6 +78,19 @@ class Device:
     def stream_offset(self) -> float:
         """The signal's centre frequency in the sample stream, in Hz. Only a USRP removes the LO offset itself."""
         return 0.0 if self.kind == "uhd" else -(self.lo_offset or 0.0)
+
+    def set_up_channels(self, set_up: Callable[["Device", int], None]) -> None:
+        """Calls ``set_up`` with each channel's settings and number. With several, an error names the channel."""
+        if self.antennas == 1:
+            return set_up(self, 0)
+        ports = [None] if self.antenna is None else [port.strip() for port in self.antenna.split(",")]
+        if len(ports) not in (1, self.antennas):
+            raise ValueError(f"--antenna names {len(ports)} ports: give one for all channels, or one for each")
+        for channel in range(self.antennas):
+            try:
+                set_up(replace(self, antenna=ports[channel % len(ports)]), channel)
+            except ValueError as error:
+                raise ValueError(f"on channel {channel}, {error}") from None
 
     def set_rate(self, ranges: Ranges, set_and_get: Callable[[float], float]) -> None:
         if ranges and not any(low <= self.sample_rate <= high for low, high in ranges):
@@ -139,7 +153,9 @@ class Device:
         if self.antenna is not None:
             requested = next((name for name in names if name.lower() == self.antenna.lower()), None)
             if requested is None:
-                raise ValueError(f"it has no antenna {self.antenna!r}" + f", only {', '.join(names)}" * bool(names))
+                others = f", only {', '.join(names)}" * bool(names)
+                hint = ". The number of receive antennas is rx's --antennas" * self.antenna.isdigit()
+                raise ValueError(f"it has no antenna {self.antenna!r}{others}{hint}")
             # A LimeSDR Mini reads Auto back as the port that it has chosen.
             if (actual := set_and_get(requested)) != requested and requested.lower() != "auto":
                 raise ReadbackError(f"the antenna was set to {requested}, but it reads back as {actual}")

@@ -17,6 +17,7 @@ from gnuradio.otfsmfic.devices.settings import PLUTO_BUFFER, Device
 from gnuradio.otfsmfic.runtime.block import Block
 from gnuradio.otfsmfic.runtime.workarounds import InputBuffer
 from otfsmfic.files.recordings import Recording
+from otfsmfic.files.samples import stacked
 from otfsmfic.receive.pacer import slack_samples
 
 _QUEUED_CHUNKS = 32
@@ -74,15 +75,16 @@ class _QueueSource(_QueueBlock):
 
 
 class _QueueSink(_QueueBlock):
-    def __init__(self) -> None:
-        super().__init__([np.complex64], [])
+    def __init__(self, antennas: int) -> None:
+        super().__init__([np.complex64] * antennas, [])
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1]
+        return [1] * ninputs
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        if _try_put(self.chunks, chunk := input_items[0][:_CHUNK_SAMPLES].copy()):
-            self.consume_each(chunk.size)
+        count = min(_CHUNK_SAMPLES, *map(len, input_items))
+        if _try_put(self.chunks, stacked([items[:count].copy() for items in input_items])):
+            self.consume_each(count)
         return 0
 
 
@@ -95,10 +97,11 @@ def _try_put(chunks: "queue.Queue[np.ndarray]", chunk: np.ndarray) -> bool:
 
 
 @contextmanager
-def _running(*chain: Any) -> Iterator[threading.Thread]:
+def _running(*chain: Any, ports: int = 1) -> Iterator[threading.Thread]:
     """Yields a thread that ends when the flowgraph does."""
     top = gr.top_block()
-    top.connect(*chain)
+    for port in range(ports):
+        top.connect(*((block, port) for block in chain))
     top.start()
     waiter = threading.Thread(target=top.wait, daemon=True)
     waiter.start()
@@ -158,16 +161,16 @@ def play(device: Device, chunks: Iterable[np.ndarray]) -> None:
 @contextmanager
 def receiving(device: Device) -> Iterator[Recording]:
     """Yields the received samples. An empty chunk means that none arrived for ``POLL_SECONDS``."""
-    sink = _QueueSink()
+    sink = _QueueSink(device.antennas)
 
     def chunks() -> Iterator[np.ndarray]:
         while flowgraph.is_alive() or not sink.chunks.empty():
             try:
                 yield sink.chunks.get(timeout=POLL_SECONDS)
             except queue.Empty:
-                yield np.zeros(0, np.complex64)
+                yield stacked([np.zeros(0, np.complex64)] * device.antennas)
 
     slack = slack_samples(device.sample_rate, device.frame_seconds)
-    input_buffer = InputBuffer(sink.buffers, gr.sizeof_gr_complex, slack).block
-    with _running(open_device(device, transmit=False), input_buffer, sink) as flowgraph:
-        yield Recording(device.sample_rate, chunks(), lambda: not sink.chunks.empty())
+    input_buffer = InputBuffer(sink.buffers, gr.sizeof_gr_complex, slack, device.antennas).block
+    with _running(open_device(device, transmit=False), input_buffer, sink, ports=device.antennas) as flowgraph:
+        yield Recording(device.sample_rate, chunks(), lambda: not sink.chunks.empty(), antennas=device.antennas)
