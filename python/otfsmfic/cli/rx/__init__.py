@@ -7,7 +7,7 @@
     output             is the interface of what takes the packets: ``file_output`` and ``datagram_output``
 
 ``options`` has the arguments, ``candidates`` tries them with each profile, and ``timeout`` ends the wait. ``report``
-gives the figures, and ``diagnosis`` explains a failure with the help of ``spectrum``.
+and ``antenna_report`` give the figures, and ``diagnosis`` explains a failure with the help of ``spectrum``.
 """
 
 from otfsmfic.cli.rx.command import run

@@ -37,13 +37,16 @@ from otfsmfic.receive.pipeline import Pipeline
 NOT_WHOLE = 1
 
 
-def _pipeline(options: argparse.Namespace, profile: otfs.Profile) -> Pipeline:
+def _pipeline(options: argparse.Namespace, profile: otfs.Profile, antennas: int) -> Pipeline:
     iterations = ITERATIONS if options.iterations is None else options.iterations
     live = bool(options.device) if options.live is None else options.live
     # A detector may refuse a modulation, and any profile of the same waveform gives the same receiver.
     modes = [profile, *(built_in_like(profile).values() if options.profile is None else ())]
     return next(
-        accepted(modes, lambda mode: Pipeline(mode, options.detector, iterations, REFINEMENTS, options.threads, live))
+        accepted(
+            modes,
+            lambda mode: Pipeline(mode, options.detector, iterations, REFINEMENTS, options.threads, live, antennas),
+        )
     )
 
 
@@ -51,14 +54,17 @@ def run(options: argparse.Namespace) -> int:
     check_options(options)
     profiles = distinct_waveforms() if options.profile is None else [otfs.Profile.load(options.profile)]
     pipeline_of = cache(partial(_pipeline, options))
-    next(accepted(profiles, pipeline_of))  # first, so that a bad detector is refused before a radio is opened
+    # This comes first, so that a bad detector is refused before a radio is opened.
+    next(accepted(profiles, lambda profile: pipeline_of(profile, options.antennas or 1)))
     timeout = Timeout(options.timeout)
     with ExitStack() as stack, threadpoolctl.threadpool_limits(1):
         output = _open_output(options, profiles, stack)
         source = open_source(options, profiles, partial(_on_idle_pipe, output, timeout), stack)
         reception = Reception(
             profiles,
-            lambda profile: ProfileReceiver(pipeline_of(profile), source, output, options.annotate),
+            lambda profile: ProfileReceiver(
+                pipeline_of(profile, source.recording.antennas), source, output, options.annotate
+            ),
             may_change=output.follows_restarts and not options.annotate,
         )
         stack.enter_context(
@@ -87,8 +93,8 @@ def run(options: argparse.Namespace) -> int:
     receiver = reception.best
     if options.profile is None:
         receiver.report.name_profile(receiver.built_in_name)
-    if options.annotate:
-        sigmf_files.annotate(sigmf_path(options.recording), receiver.annotations)
+    for name in options.recordings if options.annotate else ():
+        sigmf_files.annotate(sigmf_path(name), receiver.annotations)
     _print_results(options, receiver.report, output)
     if receiver.pipeline.counters.pattern_frames if options.test_pattern else output.succeeded:
         return 0
@@ -105,10 +111,9 @@ def _on_idle_pipe(output: Output, timeout: Timeout) -> bool:
 def _open_output(options: argparse.Namespace, profiles: Sequence[otfs.Profile], stack: ExitStack) -> Output:
     if not is_udp(options.output):
         return FileOutput(options.output, options.stdout.buffer, stack)
-    if options.recording == "-":
-        is_stored = sys.stdin.seekable()
-    else:
-        is_stored = options.device is None and not Path(options.recording).is_fifo()
+    is_stored = options.device is None and all(
+        sys.stdin.seekable() if name == "-" else not Path(name).is_fifo() for name in options.recordings
+    )
     return DatagramOutput(options.output, profiles, is_stored, stack)
 
 
@@ -119,7 +124,7 @@ def _print_results(options: argparse.Namespace, report: Report, output: Output) 
             options.stdout.write(text)
         else:
             replace_file(Path(options.json), text.encode())
-    for line in ([] if options.quiet else [report.status(), *report.notes()]) + output.warnings():
+    for line in ([] if options.quiet else [report.status(), *report.notes()]) + report.warnings():
         print(line, file=sys.stderr)
     if options.test_pattern and not output.started:
         warn_unused(options, "on the test pattern", "output")

@@ -8,7 +8,8 @@ import numpy as np
 import otfsmfic as otfs
 from otfsmfic.air.coding.header import CODE_RATES
 from otfsmfic.air.profile import band_hz
-from otfsmfic.cli.rx.report import Mean, figure
+from otfsmfic.cli.rx.antenna_report import antenna_name
+from otfsmfic.cli.rx.figures import Mean, figure
 from otfsmfic.cli.rx.source import Source
 from otfsmfic.cli.rx.spectrum import Signal, SpectrumSurvey
 from otfsmfic.receive.synchroniser import MAX_OFFSET
@@ -46,7 +47,8 @@ class Diagnosis:
     def __init__(self, profile: otfs.Profile, counters: otfs.Counters, sample_rate: float, source: Source) -> None:
         self._profile, self._counters, self._sample_rate, self._source = profile, counters, sample_rate, source
         self._band, self._capture_range = band_hz(profile), MAX_OFFSET * profile.symbol_rate
-        self._survey, self._peak, self._clipped = SpectrumSurvey(sample_rate), 0.0, False
+        self._surveys = [SpectrumSurvey(sample_rate) for _ in range(source.recording.antennas)]
+        self._peaks, self._clipped = [0.0] * len(self._surveys), False
         self._headers = self._bad_headers = self._bad_payloads = 0
         self._carrier_offset, self._snr, self._bad_header_snr = Mean(), Mean(), Mean()
         self._ample_snr_db = math.inf
@@ -56,13 +58,26 @@ class Diagnosis:
         return self._headers > 0
 
     def add_samples(self, samples: np.ndarray) -> None:
-        if not self._counters.frames_good and samples.size:
-            sizes = abs(samples.view(np.float32))
+        if self._counters.frames_good or not samples.size:
+            return
+        for antenna, row in enumerate(np.atleast_2d(samples)):
+            sizes = abs(row.view(np.float32))
             if not math.isfinite(peak := float(sizes.max())):
                 peak = float(sizes.max(initial=0, where=np.isfinite(sizes)))
-            self._peak = max(self._peak, peak)
+            self._peaks[antenna] = max(self._peaks[antenna], peak)
             self._clipped = self._clipped or bool(_is_clipped(sizes, peak))
-            self._survey.add(samples)
+            self._surveys[antenna].add(row)
+
+    @property
+    def _peak(self) -> float:
+        return max(self._peaks)
+
+    def _signals(self) -> list[Signal]:
+        """Of the antenna that shows the most. A sum of the spectra would let a noisy antenna hide the signal."""
+        return max(
+            (survey.signals() for survey in self._surveys),
+            key=lambda signals: max(((self._has_our_width(each), each.height_db) for each in signals), default=()),
+        )
 
     def add_frame(self, frame: otfs.FrameReport) -> None:
         is_cut = frame.start + self._profile.frame_samples > self._counters.samples
@@ -116,18 +131,18 @@ class Diagnosis:
 
     def _tuned_height_db(self) -> float:
         """Of the wide signal to which the receiver is tuned."""
-        wide = (signal for signal in self._survey.signals() if signal.width > self._band / 8)
+        wide = (signal for signal in self._signals() if signal.width > self._band / 8)
         return max((each.height_db for each in wide if self._distance(each) < each.width / 2), default=-math.inf)
 
     def width_error(self) -> float:
         """How far the width of the strongest signal is from this profile's, as a share of that."""
-        return next((abs(signal.width / self._band - 1) for signal in self._survey.signals()), math.inf)
+        return next((abs(signal.width / self._band - 1) for signal in self._signals()), math.inf)
 
     def mistuned_at(self) -> float | None:
         """The signal's centre in the source in Hz, if that is beyond the synchroniser's capture range."""
         if abs(self._carrier_offset.value) > self._capture_range:
             return self._source.offset + self._carrier_offset.value
-        nearest = min(filter(self._has_our_width, self._survey.signals()), key=self._distance, default=None)
+        nearest = min(filter(self._has_our_width, self._signals()), key=self._distance, default=None)
         reach = self._band if self.has_headers else math.inf  # headers come only from a signal that overlaps our band
         return nearest.centre if nearest and self._capture_range < self._distance(nearest) < reach else None
 
@@ -154,11 +169,14 @@ class Diagnosis:
         if (centre := self.mistuned_at()) is not None:
             return [self._mistuning(centre)]
         causes = ["the signal is clipped: lower the gain"] * self._clipped
+        causes += [f"{antenna_name(index)} gives only zeros" for index, peak in enumerate(self._peaks) if not peak]
+        if self._source.is_assumed_interleaved:
+            causes.append(f"the samples are not those of {len(self._peaks)} interleaved antennas: check --antennas")
         may_be_weak = self._tuned_height_db() < _STRONG_DB and not self._clipped
         rate = f"the sample rate is not {self._sample_rate:.0f}: give --sample-rate"
         if counters.bad_headers >= FALSE_ALARMS and may_be_weak:
             return [f"{counters.bad_headers} headers failed: the signal is too weak, or it has another --profile"]
-        may_be_elsewhere = not any(map(self._has_our_width, self._survey.signals()))
+        may_be_elsewhere = not any(map(self._has_our_width, self._signals()))
         tune = "--frequency or --offset" if self._source.frequency is None else "the right --frequency"
         causes += [rate, "the transmitter uses another grid, symbol rate or max_delay: give its --profile"]
         causes += [f"the carrier is over {_hertz(self._capture_range)} off: give {tune}"] * may_be_elsewhere
@@ -170,7 +188,7 @@ class Diagnosis:
         if self._counters.bad_samples or not self._peak or self._counters.samples < self._profile.frame_samples:
             return []
         flat = "only a flat floor: noise, samples in another format, or a signal that fills the whole band"
-        findings = [self._finding(signal) for signal in self._survey.signals()] or [flat]
+        findings = [self._finding(signal) for signal in self._signals()] or [flat]
         return [f"At {self._sample_rate / 1e6:g} MS/s, the spectrum shows:", *(f"- {each}" for each in findings)]
 
     def _finding(self, signal: Signal) -> str:

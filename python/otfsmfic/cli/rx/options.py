@@ -2,8 +2,10 @@
 """The arguments of ``rx``, and the checks that need no samples."""
 
 import argparse
+import os
 
 import otfsmfic as otfs
+from otfsmfic._checks import MAX_ANTENNAS, antenna_count
 from otfsmfic.cli.monitor import add_monitor_arguments
 from otfsmfic.cli.radio_options import (
     add_radio_arguments,
@@ -20,10 +22,31 @@ from otfsmfic.files import sigmf_files
 from otfsmfic.files.recordings import format_of, side_file, sigmf_path
 
 ITERATIONS = 20
+_CANNOT_ANNOTATE = "--annotate needs a SigMF recording that is not packed in an archive"
+
+
+def _antennas(text: str) -> int:
+    try:
+        return antenna_count(int(text))
+    except ValueError:
+        hint = ". To name a radio's port, give --antenna" * text[:1].isalpha()
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number from 1 to {MAX_ANTENNAS}{hint}") from None
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", nargs="?", help="the file of samples, or - for standard input")
+    parser.add_argument(
+        "recordings",
+        nargs="*",
+        metavar="recording",
+        help="the file of samples, - for standard input, or a file for each of --antennas",
+    )
+    parser.add_argument(
+        "--antennas",
+        type=_antennas,
+        metavar="N",
+        help=f"how many antennas to combine, up to {MAX_ANTENNAS}: a radio's channels, a recording for each, or "
+        "interleaved samples (default: what SigMF metadata gives, or else 1)",
+    )
     parser.add_argument(
         "-o",
         "--output",
@@ -65,23 +88,48 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_radio_arguments(parser, None)
 
 
+def _check_recording(options: argparse.Namespace, name: str) -> None:
+    if is_udp(name):
+        raise ValueError(
+            "samples cannot come from a UDP address. To pass datagrams on: rx RECORDING -o udp://HOST:PORT"
+        )
+    if options.annotate and (
+        format_of(name, options.format, reading=True) != "sigmf" or sigmf_files.is_archive(sigmf_path(name))
+    ):
+        raise ValueError(_CANNOT_ANNOTATE)
+    refuse_overlap(name, side_file(name, options.format), options.output, options.json, options.json_lines)
+
+
+def _check_several_recordings(options: argparse.Namespace) -> None:
+    count = len(options.recordings)
+    if options.antennas is None:  # they might also be meant to follow one another
+        advice = f"Give --antennas {count} if they were made together, one for each antenna"
+        raise ValueError(
+            f"there are {count} recordings, and rx reads one. {advice if count <= MAX_ANTENNAS else ''}".strip()
+        )
+    names: dict[str, str] = {}
+    for name in options.recordings:
+        is_sigmf = format_of(name, options.format, reading=True) == "sigmf"
+        path = os.path.realpath(sigmf_files.companion(sigmf_path(name), sigmf_files.META) if is_sigmf else name)
+        if path in names:
+            raise ValueError(f"{names[path]} and {name} are the same recording, and each antenna needs its own")
+        names[path] = name
+
+
 def check_options(options: argparse.Namespace) -> None:
-    if (options.recording is None) == (options.device is None):
+    if bool(options.recordings) == (options.device is not None):
         raise ValueError("say where the samples come from, with either a recording or --device")
     if options.json == options.output == "-":
         raise ValueError("the file and the statistics cannot both go to standard output: give --json FILE")
     if options.json_lines == "-" and "-" in (options.output, options.json):
         raise ValueError("standard output is already in use: give --json-lines FILE")
-    if is_udp(options.recording):
-        raise ValueError(
-            "samples cannot come from a UDP address. To pass datagrams on: rx RECORDING -o udp://HOST:PORT"
-        )
-    if options.annotate:
-        is_sigmf = options.recording and format_of(options.recording, options.format, reading=True) == "sigmf"
-        if not is_sigmf or sigmf_files.is_archive(sigmf_path(options.recording)):
-            raise ValueError("--annotate needs a SigMF recording that is not packed in an archive")
-    written = (options.output, options.json, options.json_lines)
-    refuse_overlap(options.recording, side_file(options.recording, options.format), *written)
+    for name in options.recordings:
+        _check_recording(options, name)
+    if len(options.recordings) > 1:
+        _check_several_recordings(options)
+    if options.annotate and not options.recordings:
+        raise ValueError(_CANNOT_ANNOTATE)
+    refuse_overlap(None, options.output, options.json, options.json_lines)
     check_writable(options.json)
     check_writable(options.json_lines)
     check_radio_options(options)

@@ -8,8 +8,9 @@ import numpy as np
 import otfsmfic as otfs
 from otfsmfic.cli.radio_options import checked_offset
 from otfsmfic.cli.rx.diagnosis import Diagnosis
+from otfsmfic.cli.rx.figures import figure
 from otfsmfic.cli.rx.output import Output
-from otfsmfic.cli.rx.report import Report, figure
+from otfsmfic.cli.rx.report import Report
 from otfsmfic.cli.rx.source import Source
 from otfsmfic.files.resample import rate_ratio, resampled, shifted
 from otfsmfic.receive.pipeline import Pipeline
@@ -31,13 +32,13 @@ class ProfileReceiver:
         self.pipeline, self._output, self._annotate, profile = pipeline, output, annotate, pipeline.profile
         rate = profile.sample_rate if source.sample_rate is None else source.sample_rate
         self._ratio, cycles = rate_ratio(profile, rate), checked_offset(source.offset, profile, rate)
-        self.report = Report(profile, pipeline.counters, output)
+        self.report = Report(profile, pipeline.counters, output, pipeline.antennas)
         self.diagnosis = Diagnosis(profile, pipeline.counters, rate, source)
         self.useful_packets = 0
         self.annotations: list[tuple[int, int, str, str]] = []
         self._first_mode: dict[str, str] = {}
         self._waiting: list[np.ndarray] = []
-        self._samples = resampled(shifted(_taken_from(self._waiting), -cycles), 1 / self._ratio)
+        self._samples = resampled(shifted(_taken_from(self._waiting), -cycles), 1 / self._ratio, pipeline.antennas)
 
     @property
     def built_in_name(self) -> str | None:

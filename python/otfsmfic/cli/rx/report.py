@@ -6,6 +6,8 @@ from typing import Any
 
 import otfsmfic as otfs
 from otfsmfic.cli.monitor import Figures, Rate, bit_rate_text
+from otfsmfic.cli.rx.antenna_report import AntennaReport
+from otfsmfic.cli.rx.figures import Mean, figure, or_null
 from otfsmfic.cli.rx.output import Output
 
 STATISTICS_VERSION = 1
@@ -13,41 +15,17 @@ _AVERAGED = ("snr_db", "evm_db", "level_dbfs", "carrier_offset_hz", "delay_sprea
 _FRAME_COUNTS = ("frames_good", "frames_lost", "frames_shed", "retries_shed")
 
 
-def figure(template: str, *values: float) -> str:
-    """The formatted values, or nothing if one was not measured."""
-    return template.format(*values) if all(map(math.isfinite, values)) else ""
-
-
 def _latest(known: float, new: float) -> float:
     return new if math.isfinite(new) else known
-
-
-def _or_null(value: float) -> float | None:
-    return value if math.isfinite(value) else None
-
-
-class Mean:
-    """Of the values that are finite. It is NaN without any."""
-
-    def __init__(self) -> None:
-        self._sum, self._count = 0.0, 0
-
-    def add(self, value: float) -> None:
-        if math.isfinite(value):
-            self._sum, self._count = self._sum + value, self._count + 1
-
-    @property
-    def value(self) -> float:
-        return self._sum / self._count if self._count else math.nan
 
 
 class Report:
     """It keeps only sums, so that memory does not grow with the stream."""
 
-    def __init__(self, profile: otfs.Profile, counters: otfs.Counters, output: Output) -> None:
+    def __init__(self, profile: otfs.Profile, counters: otfs.Counters, output: Output, antennas: int) -> None:
         self._profile, self._counters, self._output = profile, counters, output
         self._means = {key: Mean() for key in _AVERAGED}
-        self._recent_snr, self._rate = Mean(), Rate()
+        self._recent_snr, self._rate, self._antennas = Mean(), Rate(), AntennaReport(antennas, profile.sample_rate)
         self._has_headers = self._inverted = False
         self._clock_ppm = self._image_db = self._leak_db = math.nan
         self._strongest_tone = (-math.inf, 0.0)
@@ -63,6 +41,7 @@ class Report:
             for key, mean in self._means.items():
                 mean.add(getattr(frame, key))
             self._recent_snr.add(frame.snr_db)
+            self._antennas.add_frame(frame)
             self._has_headers, self._inverted = True, frame.inverted
             self._clock_ppm = _latest(self._clock_ppm, frame.clock_offset_ppm)
             self._image_db = _latest(self._image_db, frame.iq_image_db)
@@ -77,9 +56,10 @@ class Report:
             "software": otfs.__version__,
             "profile": vars(self._profile),
             "counters": self._counters.figures(),
-            "means": {key: _or_null(mean.value) for key, mean in self._means.items() if self._has_headers},
-            "clock_offset_ppm": _or_null(self._clock_ppm),
+            "means": {key: or_null(mean.value) for key, mean in self._means.items() if self._has_headers},
+            "clock_offset_ppm": or_null(self._clock_ppm),
             "inverted": self._inverted,
+            **self._antennas.statistics(),
             **self._output.statistics(),
         }
 
@@ -88,7 +68,8 @@ class Report:
         snr_db, self._recent_snr, of_output = self._recent_snr.value, Mean(), self._output.figures()
         return {
             "stream_seconds": self._counters.samples / self._profile.sample_rate,
-            "snr_db": _or_null(snr_db),
+            "snr_db": or_null(snr_db),
+            **self._antennas.figures(),
             **{key: getattr(self._counters, key) for key in _FRAME_COUNTS},
             **of_output,
             "bits_per_second": 8 * self._rate.update(of_output["bytes"]),
@@ -98,7 +79,8 @@ class Report:
         """With ``recent``, it has the SNR and the rate of those ``figures``. Without, it has the mean SNR."""
         counters, snr_db = self._counters, self._means["snr_db"].value if recent is None else recent["snr_db"]
         parts = [f"{counters.samples / self._profile.sample_rate:.1f} s", f"{counters.frames_good} frames good"]
-        parts += [f"{counters.frames_lost} lost", "" if snr_db is None else figure("SNR {:.1f} dB", snr_db)]
+        snr = "" if snr_db is None else figure("SNR {:.1f} dB", snr_db)
+        parts += [f"{counters.frames_lost} lost", snr and snr + self._antennas.status(recent)]
         if counters.retries_shed or counters.frames_shed:
             parts.append(f"{counters.retries_shed} retries and {counters.frames_shed} frames shed")
         if counters.coded_bits:
@@ -132,3 +114,7 @@ class Report:
         if counters.bad_samples:
             notes.append(f"{counters.bad_samples} samples were not finite or were far too large.")
         return notes + self._output.notes()
+
+    def warnings(self) -> list[str]:
+        """As ``notes``, but ``--quiet`` does not hide them."""
+        return self._antennas.warnings() + self._output.warnings()

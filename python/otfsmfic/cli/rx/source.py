@@ -5,6 +5,7 @@ import argparse
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,7 +13,8 @@ import otfsmfic as otfs
 from otfsmfic.air.profile import band_hz
 from otfsmfic.cli.radio_options import checked_offset, device_from, has_radio, warn_unused
 from otfsmfic.cli.rx.candidates import accepted
-from otfsmfic.files.recordings import Recording, read_recording
+from otfsmfic.files.antennas import combined
+from otfsmfic.files.recordings import ANTENNAS_OPTION, Recording, read_recording
 from otfsmfic.files.resample import rate_ratio
 
 
@@ -21,6 +23,11 @@ class Source(NamedTuple):
     sample_rate: float | None  # None stands for the profile's own
     offset: float  # of the signal from the stream's centre, in Hz
     frequency: float | None = None  # the carrier for which a radio was tuned. None if it is not a radio.
+
+    @property
+    def is_assumed_interleaved(self) -> bool:
+        """Whether only the user says that the samples hold several antennas."""
+        return ANTENNAS_OPTION in self.recording.origins
 
 
 def _offset(options: argparse.Namespace, centres: tuple[float, ...]) -> float:
@@ -48,7 +55,7 @@ def _open_device(options: argparse.Namespace, profiles: Sequence[otfs.Profile], 
 
     def device_for(rate: float, profile: otfs.Profile) -> Any:
         rate_ratio(profile, rate)
-        device = device_from(options, profile, rate)
+        device = replace(device_from(options, profile, rate), antennas=options.antennas or 1)
         checked_offset(device.stream_offset if is_radio else socket_offset, profile, rate)
         return device
 
@@ -66,16 +73,28 @@ def _open_device(options: argparse.Namespace, profiles: Sequence[otfs.Profile], 
     return next(accepted(list(accepted(dict.fromkeys(rates), device_at)), opened))
 
 
+def _open_recordings(options: argparse.Namespace, has_timed_out: Callable[[], bool], stack: ExitStack) -> Recording:
+    given = [key for key, value in (("rate", options.sample_rate), ("centre", options.centre)) if value is not None]
+    interleaved = (options.antennas or 1) if len(options.recordings) == 1 else 1
+    recordings = {
+        name: stack.enter_context(
+            read_recording(name, options.format, has_timed_out, given, options.frequency, interleaved)
+        )
+        for name in options.recordings
+    }
+    if options.antennas not in (None, sum(each.antennas for each in recordings.values())):
+        held = " and ".join(f"{name} holds {each.antennas}" for name, each in recordings.items())
+        raise ValueError(f"--antennas is {options.antennas}, but {held}")
+    return combined(recordings, has_timed_out)
+
+
 def open_source(
     options: argparse.Namespace, profiles: Sequence[otfs.Profile], has_timed_out: Callable[[], bool], stack: ExitStack
 ) -> Source:
     """A device is set up for all of ``profiles`` that fit in it. It runs at the first of their rates that it can."""
     if options.device:
         return _open_device(options, profiles, stack)
-    given = [key for key, value in (("rate", options.sample_rate), ("centre", options.centre)) if value is not None]
-    recording = stack.enter_context(
-        read_recording(options.recording, options.format, has_timed_out, given, options.frequency)
-    )
+    recording = _open_recordings(options, has_timed_out, stack)
     rate = recording.sample_rate if options.sample_rate is None else options.sample_rate
     for origin, taken in () if options.quiet else recording.origins.items():
         print(f"From {origin}: {', '.join(taken.values())}.", file=sys.stderr)
