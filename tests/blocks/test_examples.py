@@ -16,6 +16,7 @@ import pytest
 
 import otfsmfic as otfs
 from otfsmfic.files.resample import resampled
+from support.air import noisy
 from support.flowgraphs import otfsmfic
 from support.network import free_port
 
@@ -78,6 +79,27 @@ def run(window, is_done):
 run(sender := otfs_usrp_tx(frequency), lambda: os.path.exists(air) and os.path.getsize(air) > 8 * 205_000)
 run(window := otfs_usrp_rx(frequency), lambda: window.receiver.counters.frames_found >= 20)
 print("pattern frames:", window.receiver.counters.pattern_frames)
+"""
+
+
+# Runs a two-antenna example and prints the antennas' SNRs, and again after it switches the second one off, if it can.
+DIVERSITY_DRIVER = """
+import importlib, sys, time
+from PyQt5 import Qt
+application = Qt.QApplication([])
+window = getattr(importlib.import_module(sys.argv[1]), sys.argv[1])()
+shown = window.dashboard.widget.values["antenna_snr_db"]
+def run_until(is_done):
+    deadline = time.monotonic() + 30
+    while not is_done() and time.monotonic() < deadline:
+        application.processEvents(), time.sleep(0.02)
+    print("SHOWN", shown.text())
+window.start()
+run_until(lambda: shown.text().count("dB") == 2 and window.receiver.counters.frames_good >= 10)
+if hasattr(window, "set_second_on"):
+    window.set_second_on(0)
+    run_until(lambda: shown.text().endswith("-"))
+window.stop(), window.wait()
 """
 
 
@@ -212,6 +234,24 @@ def test_the_usrp_examples_send_and_receive_at_the_rate_of_the_radio(model, rate
     reports = otfs.Receiver("mobile-2").receive(np.concatenate(list(resampled([usrp.air()[:205_000]], 1 / ratio))))
     assert [report.crc_ok and report.snr_db > 35 for report in reports[:20]] == [True] * 20
     assert abs(reports[19].start - reports[0].start - 19 * 10080) <= 1
+
+
+def test_the_diversity_example_switches_its_second_antenna_off(built):
+    assert re.search(
+        r"SHOWN \S+ dB, \S+ dB\nSHOWN \S+ dB, -\n", run(built, "-c", DIVERSITY_DRIVER, "otfs_diversity_qt")
+    )
+
+
+def test_the_usrp_diversity_example_shows_each_channel(built, usrp):
+    samples = otfs.Transmitter("mobile-2").test_pattern(12)
+    usrp.put_on_air(np.array([noisy(samples, 25), noisy(samples, 15, seed=1)]))
+    environment = usrp.environment | {"MOCK_USRP": "b210"}
+    output = run(built, "-c", DIVERSITY_DRIVER, "otfs_usrp_diversity_rx", environment=environment)
+    first, second = map(float, re.search(r"SHOWN (\S+) dB, (\S+) dB", output).groups())
+    assert first - second == pytest.approx(10, abs=2)
+    assert all(
+        usrp.settings()[key] == usrp.settings()[f"{key}_1"] for key in ("rate", "oscillator", "gain", "bandwidth")
+    )
 
 
 @pytest.mark.parametrize("name", ["usrp_tx", "usrp_rx", "soapy_tx", "soapy_rx", "soapy_send_file"])
