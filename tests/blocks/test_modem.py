@@ -193,8 +193,8 @@ def test_the_stages_give_what_the_receiver_gives(options):
     reports = [pmt.to_python(store.get_message(n)) for n in range(store.num_messages())]
     assert any(frame.refinements for frame in expected)
     for report, frame in zip(reports, expected, strict=True):
-        figures = {key: report.get(key) for key in frame.figures()} | {"evm_db": frame.evm_db}
-        assert figures == pytest.approx(frame.figures(), abs=1e-3, nan_ok=True)
+        for key, value in frame.figures().items():
+            assert key == "evm_db" or report.get(key) == pytest.approx(value, abs=1e-3, nan_ok=True), key
         assert_allclose(report["delay_doppler"], frame.delay_doppler.ravel(), atol=1e-6)
     # The EVM is measured against hard decisions, so a difference in rounding can move it by a step.
     steps = np.sort([abs(report["evm_db"] - frame.evm_db) for report, frame in zip(reports, expected, strict=True)])
