@@ -10,7 +10,7 @@ import matplotlib
 import numpy as np
 
 from gnuradio.otfsmfic.display.qt_binding import running_binding
-from gnuradio.otfsmfic.display.readings import Readings, is_redundant, label_of, text_of
+from gnuradio.otfsmfic.display.readings import FOR_EACH_ANTENNA, Readings, is_redundant, label_of, text_of
 from gnuradio.otfsmfic.runtime.notices import active_notices
 
 if TYPE_CHECKING:
@@ -122,6 +122,9 @@ class DashboardWidget(QtWidgets.QGroupBox):
         for key, label in self.values.items():
             label.setText(text_of(key, shown.get(key)))
             label.setEnabled(not is_stale)
+            if key in FOR_EACH_ANTENNA and label.sizeHint().width() > label.minimumWidth():
+                label.setMinimumWidth(label.sizeHint().width() + _MARGIN.width() // 2)
+                self._max_lines = -1  # so that the window grows too
         lines = len(self.values) + len(self.notices.text().splitlines())
         if self.isVisible() and lines > self._max_lines:
             self._max_lines = lines

@@ -38,7 +38,7 @@ _NAMES = {
     "antenna_snr_db": "SNR of each antenna",
     "antenna_level_dbfs": "Level of each antenna",
 }
-_FOR_EACH_ANTENNA = ("antenna_snr_db", "antenna_level_dbfs")
+FOR_EACH_ANTENNA = ("antenna_snr_db", "antenna_level_dbfs")
 _ACRONYMS = {"snr", "evm", "crc", "ldpc", "iq", "nmse"}
 
 
@@ -54,11 +54,11 @@ def _unit_of(key: str) -> str:
 
 def is_redundant(key: str, value: Any) -> bool:
     """Whether it is the figure of the only antenna, which another entry also gives."""
-    return key in _FOR_EACH_ANTENNA and np.size(value) == 1
+    return key in FOR_EACH_ANTENNA and isinstance(value, np.ndarray) and value.size == 1
 
 
 def text_of(key: str, value: Any) -> str:
-    if key in _FOR_EACH_ANTENNA and isinstance(value, np.ndarray):
+    if key in FOR_EACH_ANTENNA and isinstance(value, np.ndarray):
         return ", ".join(text_of(key, each) for each in value[:MAX_ANTENNAS].tolist())
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "-"
