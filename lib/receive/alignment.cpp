@@ -10,6 +10,8 @@ namespace {
 
 constexpr double kTwoPi = 2 * M_PI;
 constexpr float kTrackingBonus = 0.3f;  // of an unfaded preamble's score. It is tuned.
+// These are tuned too. In noise, the two chirps' highest scores near a position seldom add to more than kNoiseScore.
+constexpr float kNoiseScore = 9, kLeastScoreShare = 0.15f, kScoreMemory = 0.7f;
 
 }  // namespace
 
@@ -42,9 +44,9 @@ double Aligner::resolve_offset(double coarse, const Placement& pilot, std::optio
   for (int cycles = -kMaxCycles; cycles <= kMaxCycles; ++cycles) {
     const double residual = (pilot.phase_step / kTwoPi + cycles) * cycle;
     double score = 0;
-    for (size_t i = 0; i < active_.size(); ++i)
-      score += correlator_.match_pair(active_[i]->symbols(), 2 * lead_ - 2, residual) *
-               (pilot.weights[i] / active_[i]->power);
+    for (size_t i = 0; i < chosen_.size(); ++i)
+      score += correlator_.match_pair(chosen_[i]->symbols(), 2 * lead_ - 2, residual) *
+               (pilot.weights[i] / chosen_[i]->power);
     score += pilot.slope_scores[cycles + kMaxCycles] * length / 2;
     // The bonus is small, so it decides only when the preamble was in a fade.
     if (tracked && std::abs(coarse + residual - *tracked) < cycle / 2)
@@ -93,6 +95,31 @@ void Aligner::find_timing(Antenna& antenna, const PreambleDetection& detection) 
   if (antenna.timing < -1.0 / 6) antenna.timing += 1;
 }
 
+float Aligner::preamble_score(const Antenna& antenna) {
+  const int length = int(layout_.chirp.size()), delays = 2 * lead_ - 2;
+  preamble_.resize(2 * length + delays);
+  std::copy_n(antenna.symbols().re.begin(), preamble_.size, preamble_.re.begin());
+  std::copy_n(antenna.symbols().im.begin(), preamble_.size, preamble_.im.begin());
+  correlator_.match(preamble_, scores_);
+  const auto highest = [&](const float* first) { return *std::max_element(first, first + delays); };
+  return std::max(0.f, length * (highest(&scores_.re[0]) + highest(&scores_.im[length])) - kNoiseScore);
+}
+
+void Aligner::choose_antennas() {
+  chosen_.clear();
+  for (Antenna& antenna : antennas_)
+    if (!antenna.is_silent()) chosen_.push_back(&antenna);
+  if (chosen_.size() < 2) return;
+  const auto evidence = [](const Antenna* antenna) { return 1 + antenna->preamble_score + antenna->recent_score; };
+  float best = 0;
+  for (Antenna* antenna : chosen_) {
+    antenna->preamble_score = preamble_score(*antenna);
+    best = std::max(best, evidence(antenna));
+  }
+  const auto is_doubtful = [&](const Antenna* antenna) { return evidence(antenna) < kLeastScoreShare * best; };
+  chosen_.erase(std::remove_if(chosen_.begin(), chosen_.end(), is_doubtful), chosen_.end());
+}
+
 // The slots at the antenna's timing, without the carrier offset and the DC.
 std::vector<Complex> Aligner::resample(Antenna& antenna, int start, bool inverted, double offset) const {
   const int delays = filters_.rows() - 1, delay = int(std::lround(antenna.timing * delays)), whole = delay < 0 ? -1 : 0;
@@ -111,19 +138,19 @@ std::vector<Complex> Aligner::resample(Antenna& antenna, int start, bool inverte
 std::optional<AlignedFrame> Aligner::align(const std::vector<const Complex*>& samples, int64_t first,
                                            const PreambleDetection& detection, std::optional<double> tracked,
                                            int doubtful_slots) {
-  active_.clear();
   for (size_t index = 0; index < antennas_.size(); ++index) {
     Antenna& antenna = antennas_[index];
     antenna.samples = samples[index];
     find_timing(antenna, detection);
-    if (antenna.power > 0 && antenna.power < INFINITY) active_.push_back(&antenna);
+    antenna.preamble_score = 0;
   }
-  if (active_.empty()) return {};
+  choose_antennas();
+  if (chosen_.empty()) return {};
 
   const auto place_without = [&](int last_slots) {
     return place(layout_, [&](int shift, int row, int count) {
       std::vector<Matrix> received;
-      for (const Antenna* antenna : active_) {
+      for (const Antenna* antenna : chosen_) {
         Matrix& pilots =
             received.emplace_back(received_pilots(antenna->symbols(), lead_ + shift, antenna->scale(), row, count));
         for (int i = 0; i < pilots.rows(); ++i) std::fill_n(pilots[i] + pilots.columns() - last_slots, last_slots, 0.f);
@@ -138,15 +165,15 @@ std::optional<AlignedFrame> Aligner::align(const std::vector<const Complex*>& sa
 
   AlignedFrame frame;
   frame.offset = resolve_offset(detection.offset, *placed, tracked);
-  frame.best_antenna = active_[std::max_element(weights.begin(), weights.end()) - weights.begin()] - antennas_.data();
-  frame.antennas.resize(antennas_.size());
-  double timing = 0;
-  for (size_t i = 0; i < active_.size(); ++i) {
-    Antenna& antenna = *active_[i];
-    frame.antennas[&antenna - antennas_.data()] = {resample(antenna, start, detection.inverted, frame.offset),
-                                                   antenna.power};
-    timing += antenna.timing * weights[i] / std::accumulate(weights.begin(), weights.end(), 0.0);
+  frame.best_antenna = chosen_[std::max_element(weights.begin(), weights.end()) - weights.begin()] - antennas_.data();
+  for (Antenna& antenna : antennas_) {
+    AntennaFrame& own = frame.antennas.emplace_back();
+    if (!antenna.is_silent()) own = {resample(antenna, start, detection.inverted, frame.offset), antenna.power};
+    antenna.recent_score = kScoreMemory * antenna.recent_score + (1 - kScoreMemory) * antenna.preamble_score;
   }
+  double timing = 0;
+  for (size_t i = 0; i < chosen_.size(); ++i)
+    timing += chosen_[i]->timing * weights[i] / std::accumulate(weights.begin(), weights.end(), 0.0);
   frame.position = first + (layout_.pulse_half_span + start + timing + placed->centroid) * layout_.step;
   return frame;
 }

@@ -21,7 +21,8 @@
 //      amplitude = u^H z / (u^H u + noise (N+1) M)
 //
 // Antennas share the oscillator and the sample clock, so steps 2 and 3 are made once, from all of them. Each antenna
-// fades on its own, and has its own best timing, level and DC.
+// fades on its own, and has its own best timing, level and DC. Interference can resemble the pilots, so an antenna has
+// no part in those steps if its preambles, now and in the last frames, score far less than another's.
 #pragma once
 
 #include <cmath>
@@ -67,14 +68,18 @@ class Aligner {
     Polyphase input;
     Planar phases[3];
     const Complex* samples;
-    double power, timing;  // the timing is in symbols
+    double power, timing;                        // the timing is in symbols
+    float preamble_score = 0, recent_score = 0;  // above that of noise
 
+    bool is_silent() const { return !(power > 0 && power < INFINITY); }
     float scale() const { return float(1 / std::sqrt(power)); }
     const Planar& symbols() const { return phases[std::clamp<long>(std::lround(3 * timing), 0, 2)]; }
   };
 
   void mix_down(Antenna& antenna, bool inverted, double offset) const;
   void find_timing(Antenna& antenna, const PreambleDetection& detection) const;
+  float preamble_score(const Antenna& antenna);
+  void choose_antennas();
   std::vector<Complex> resample(Antenna& antenna, int start, bool inverted, double offset) const;
   // The first symbol of the N+1 slots, if tap 0 of the preamble's first symbol is at `start`.
   long slots_at(int start) const { return start + end_ - layout_.size() - layout_.body; }
@@ -88,7 +93,8 @@ class Aligner {
   Matrix filters_, thirds_;
   ChirpCorrelator correlator_;
   std::vector<Antenna> antennas_;
-  std::vector<Antenna*> active_;  // those that are not silent in this frame
+  std::vector<Antenna*> chosen_;  // for steps 2 and 3
+  Planar preamble_, scores_;
 };
 
 }  // namespace otfs

@@ -65,11 +65,23 @@ FrameDecoder::FrameDecoder(std::vector<std::shared_ptr<Estimator>> estimators, s
 
 ReceivedFrame FrameDecoder::receive(const std::vector<AntennaFrame>& antennas, double offset_hz,
                                     Clock::time_point retry_by) {
-  ReceivedFrame frame;
-  frame.channel = estimator_.estimate(antennas, offset_hz);
+  estimator_.estimate(antennas, offset_hz);
+  const Header header = read_header();
+  if (header.status == Header::kIntact) estimator_.keep_antennas_that_receive(header);
+  ReceivedFrame frame = {estimator_.report(), {}};
   const auto& [observation, noise_var] = estimator_.combined();
-  frame.decoded = decode(nullptr, 0, detector_->detect(observation, noise_var), retry_by);
+  frame.decoded = decode(nullptr, 0, detector_->detect(observation, noise_var, header), retry_by);
   return frame;
+}
+
+// An antenna with only interference can spoil the combination, so each is then tried alone.
+Header FrameDecoder::read_header() {
+  const Header header = detector_->read_header(estimator_.combined().frame, estimator_.combined().noise_var);
+  const std::vector<AntennaObservation> antennas = estimator_.observations();
+  if (header.status != Header::kDamaged || antennas.size() < 2) return header;
+  for (const auto& [observation, noise_var] : antennas)
+    if (const Header own = detector_->read_header(observation, noise_var); own.status == Header::kIntact) return own;
+  return header;
 }
 
 DecodedFrame FrameDecoder::decode(const std::vector<AntennaFrame>& antennas, double offset_hz,

@@ -49,6 +49,7 @@ class FrameDecoder {
  private:
   DecodedFrame decode(const std::vector<AntennaFrame>* unestimated, double offset_hz, Demodulated demodulated,
                       Clock::time_point retry_by);
+  Header read_header();
   void try_payload(DecodedFrame& frame, LdpcEffort effort);
   Demodulated detect_again(const Demodulated& last, int done);
 

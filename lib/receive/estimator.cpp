@@ -110,6 +110,23 @@ ChannelInfo Estimator::refine(const Complex* means, const float* variances) {
   return s.use_fit();
 }
 
+float Estimator::agreement(const Complex* symbols, int rows) {
+  const FlushDenormals flush;
+  State& s = *state_;
+  s.sent.load(0, symbols, 1, &s.transform);
+  s.sent.to_time(s.transform);
+  Vec overlap = {}, energy = {};
+  for (int g = 0; g < s.sent.groups(); ++g)
+    for (int m = 0; m < std::min(rows + s.layout->taps - 1, s.layout->M); ++m) {
+      CVec expected = {};
+      for (int l = std::max(m - rows + 1, 0); l <= std::min(m, s.layout->taps - 1); ++l)
+        expected = add_product(expected, s.taps.at(g, m)[l], *s.sent.at(g, m - l));
+      overlap += (conj(expected) * *s.samples.at(g, m)).re;
+      energy += norm(expected);
+    }
+  return sum(energy) > 0 ? sum(overlap) / sum(energy) : 0;
+}
+
 Observation Estimator::observation() { return {state_->samples, state_->taps, state_->gain}; }
 
 void Estimator::read_map(float* power) {

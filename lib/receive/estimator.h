@@ -38,6 +38,11 @@ class Estimator {
   // Estimates it again, given each symbol's posterior mean and variance on the grid.
   ChannelInfo refine(const Complex* means, const float* variances);
 
+  // Checks the estimate against known symbols in the grid's first `rows` rows. With u for those symbols through the
+  // estimated channel, it returns Re(u^H y) / (u^H u). That is about 1 if the estimate is right, and 0 if it is
+  // unrelated.
+  float agreement(const Complex* symbols, int rows);
+
   Observation observation();
   void read_map(float* power);  // (L+1, N)
 

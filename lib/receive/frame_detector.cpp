@@ -53,6 +53,7 @@ void FrameDetector::read_rows(BandDetector& detector, const Alphabet& alphabet, 
 
 // Equalises the header linearly, since the payload's modulation is not known until it is read.
 Header FrameDetector::read_header(const Observation& frame, float noise_var) {
+  if (!(noise_var < frame.gain * kMostNoise)) return {};
   const Alphabet& alphabet = layout_->header_alphabet();
   header_detector_.start(frame, alphabet, noise_var / frame.gain);
   header_detector_.run_to(1);
@@ -100,12 +101,11 @@ Demodulated FrameDetector::detect_payload(const Observation& frame, float noise_
 }
 
 Demodulated FrameDetector::detect(const Observation& frame, float noise_var) {
-  Demodulated nothing;
-  if (noise_var < frame.gain * kMostNoise) nothing.header = read_header(frame, noise_var);
-  return nothing.header.status == Header::kIntact ? detect(frame, noise_var, nothing.header) : nothing;
+  return detect(frame, noise_var, read_header(frame, noise_var));
 }
 
 Demodulated FrameDetector::detect(const Observation& frame, float noise_var, const Header& header) {
+  if (header.status != Header::kIntact) return {header, {}, {}};
   prior_ = nullptr;
   // The code corrects what more iterations would, and each round of feedback adds one. The damped, parallel sweeps of
   // `ep` gain too little each for that.

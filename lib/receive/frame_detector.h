@@ -35,7 +35,9 @@ class FrameDetector {
   const Layout& layout() const { return *layout_; }
   FlatFrame& flat_frame() { return flat_; }  // for a caller that has a frame as flat arrays
 
+  Header read_header(const Observation& frame, float noise_var);
   Demodulated detect(const Observation& frame, float noise_var);
+  // Without an intact header, there is no payload to detect.
   Demodulated detect(const Observation& frame, float noise_var, const Header& header);
 
   // A round of decoder feedback on the last frame has two steps. The first takes the decoder's extrinsic LLRs, which
@@ -48,7 +50,6 @@ class FrameDetector {
   bool resumes() const { return !external_ && kind_ != DetectorKind::kLmmse; }
 
  private:
-  Header read_header(const Observation& frame, float noise_var);
   Demodulated detect_payload(const Observation& frame, float noise_var, const Header& header, int iterations);
   void read_rows(BandDetector& detector, const Alphabet& alphabet, int first, int rows, const float* prior,
                  Demodulated& result);

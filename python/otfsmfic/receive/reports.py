@@ -14,8 +14,8 @@ _NOT_FIGURES = ("packet", "packets", "estimates", "delay_doppler")
 class FrameReport:
     """One frame that the receiver found. A figure that was not measured is NaN.
 
-    With several antennas, ``snr_db`` is the sum of their SNRs, and the spreads and the map are means that are weighted
-    by those. The counts of tones and blanked samples are sums, and each other level is the highest.
+    With several antennas, ``snr_db`` is the sum of the SNRs of those that were combined. The spreads and the map are
+    means, weighted by those SNRs. The counts of tones and blanked samples are sums, and each level is the highest.
 
     Attributes:
         start: The frame's first sample in the stream.
