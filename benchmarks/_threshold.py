@@ -32,10 +32,16 @@ class Trial:
         self._noise = np.random.default_rng(2).standard_normal(shape, np.float32).view(np.complex64)
         self._power = float(np.mean(abs(link.sent[:200]) ** 2))
 
+    def _noise_var(self, snr_db: float) -> float:
+        return self._power * self.link.sample_rate / NOISE_HZ * 10 ** (-snr_db / 10)
+
+    def noisy(self, snr_db: float, numbers: Any = slice(None)) -> np.ndarray:
+        size = np.float32((self._noise_var(snr_db) / 2) ** 0.5)
+        return self._received[..., numbers, :] + self._noise[..., numbers, :] * size
+
     def run(self, snr_db: float, numbers: Any, most: int | None = None) -> Run:
         """Receives these frames, or stops when ``most`` are lost."""
-        noise_var = self._power * self.link.sample_rate / NOISE_HZ * 10 ** (-snr_db / 10)
-        samples = self._received[..., numbers, :] + self._noise[..., numbers, :] * np.float32((noise_var / 2) ** 0.5)
+        samples, noise_var = self.noisy(snr_db, numbers), self._noise_var(snr_db)
         start = time.perf_counter()
         lost = list(itertools.islice(self.link.lost(samples, numbers, noise_var), most))
         return Run(
