@@ -2,6 +2,7 @@
 #include "shaper.h"
 
 #include <cmath>
+#include <optional>
 
 #include "kernels/lanes.h"
 #include "kernels/polyphase.h"
@@ -18,6 +19,7 @@ struct Shaper::State {
   Complex* body;
   Polyphase pulses;
   std::vector<Planar> phases;
+  std::optional<PeakLimiter> limiter = {};
 };
 
 Shaper::Shaper(std::shared_ptr<const Layout> layout, Matrix filters, float max_peak)
@@ -28,6 +30,10 @@ Shaper::Shaper(std::shared_ptr<const Layout> layout, Matrix filters, float max_p
   for (Complex value : layout->chirp) *next++ = std::conj(value);
   s.body = next + layout->prefix;
   s.phases.resize(layout->step);
+}
+
+Shaper::Shaper(std::shared_ptr<const Layout> layout, PeakLimiter limiter) : Shaper(std::move(layout), {}, 0) {
+  state_->limiter = std::move(limiter);
 }
 
 Shaper::~Shaper() = default;
@@ -41,6 +47,11 @@ void Shaper::shape(const Complex* grid, Complex* samples) {
   s.frame.to_time(s.transform);
   s.frame.store(0, s.body);
   std::copy_n(s.body + layout.size() - layout.prefix, layout.prefix, s.body - layout.prefix);
+  if (s.limiter) {
+    const Complex* preamble = &s.symbols[2 * layout.pulse_half_span];
+    std::fill_n(samples, layout.frame_samples, Complex{});
+    return s.limiter->shape(preamble, s.body + layout.size() - preamble, samples);
+  }
   s.pulses.load(s.symbols.data(), s.symbols.size(), 1);
   s.pulses.filter(s.filters, 0, layout.step, s.phases.data());
   // A receiver measures each frame's gain from its pilots, so a frame with a rare high peak can be scaled down.

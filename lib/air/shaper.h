@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "layout.h"
+#include "peak_limiter.h"
 
 namespace otfs {
 
@@ -12,6 +13,8 @@ class Shaper {
  public:
   // `filters` is (samples a symbol, 2*pulse_half_span + 1). A frame is scaled down to keep within `max_peak`.
   Shaper(std::shared_ptr<const Layout> layout, Matrix filters, float max_peak);
+  // The limiter shapes the pulses, and so takes the place of the filters.
+  Shaper(std::shared_ptr<const Layout> layout, PeakLimiter limiter);
   ~Shaper();
 
   const Layout& layout() const;

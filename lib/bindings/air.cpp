@@ -111,6 +111,12 @@ std::unique_ptr<Shaper> make_shaper(std::shared_ptr<Layout> layout, const py::ob
       max_peak);
 }
 
+std::unique_ptr<Shaper> make_limited_shaper(std::shared_ptr<Layout> layout, const PeakLimiter& limiter) {
+  require(limiter.step() == layout->step && limiter.span() == 2 * layout->pulse_half_span,
+          "the limiter must have the layout's pulse");
+  return std::make_unique<Shaper>(layout, limiter);
+}
+
 // It keeps the GIL, which is quicker than handing that over.
 Array<Complex> shape(Shaper& shaper, Array<Complex> grid) {
   require(grid.size() == shaper.layout().size(), "a frame has M*N symbols");
@@ -124,7 +130,10 @@ const Binding air_binding([](py::module_& module) {
       .def(py::init(&to_layout))
       .def("symbols", &symbols)
       .def("payload_bits", &payload_bits);
-  py::class_<Shaper>(module, "Shaper", py::module_local()).def(py::init(&make_shaper)).def("shape", &shape);
+  py::class_<Shaper>(module, "Shaper", py::module_local())
+      .def(py::init(&make_shaper))
+      .def(py::init(&make_limited_shaper))
+      .def("shape", &shape);
   module.def("read_header", [](const std::string& packed, const py::object& air) {
     return header_fields(to_header(packed, to_header_format(air)));
   });

@@ -72,8 +72,8 @@ def _write(options: argparse.Namespace, chunks: Iterable[np.ndarray], profile: o
 
 def run(options: argparse.Namespace) -> int:
     check_options(options)
-    transmitter = otfs.Transmitter(options.profile)
-    profile, lead_in_samples = transmitter.profile, lead_in(transmitter.profile, options.lead_in)
+    transmitter = otfs.Transmitter(options.profile, papr_db=options.papr)
+    profile, lead_in_samples = transmitter.profile, lead_in(transmitter.profile, options.lead_in, transmitter.papr_db)
     sample_rate = profile.sample_rate if options.sample_rate is None else options.sample_rate
     ratio, device = rate_ratio(profile, sample_rate), options.device and device_from(options, profile, sample_rate)
     cycles = checked_offset(device.stream_offset if has_radio(options) else options.offset or 0, profile, sample_rate)

@@ -34,6 +34,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--queue", type=float, metavar="SECONDS", help=queue)
     lead_in = "start each burst with a signal this long, in which the radio can settle, such as 0.001 (default: 0)"
     parser.add_argument("--lead-in", type=float, default=0.0, metavar="SECONDS", help=lead_in)
+    papr = (
+        "limit the peaks to this peak-to-average power ratio, from 2.5 to 13 dB, or auto for the best one, or off; "
+        "this raises the mean power by up to 11 dB (default: the profile's, which is off)"
+    )
+    parser.add_argument("--papr", metavar="DB", help=papr)
     add_monitor_arguments(parser)
     add_radio_arguments(parser, "default")
 
