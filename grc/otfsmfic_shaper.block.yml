@@ -48,6 +48,13 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'none' if lead_in_seconds else 'part' }
+- id: papr_db
+  label: Peak limit (PAPR, dB)
+  dtype: raw
+  default: None
+  options: [None, '"auto"', '"off"']
+  option_labels: [the profile's default, auto, 'off']
+  hide: ${ 'part' if papr_db is None else 'none' }
 
 inputs:
 - label: grid
@@ -63,14 +70,15 @@ outputs:
 asserts:
 - ${ profile != 'file' or len(profile_file) > 0 }
 - ${ 0 <= lead_in_seconds <= 5 }
+- ${ papr_db is None or isinstance(papr_db, str) or 2.5 <= papr_db <= 13 }
 
 templates:
   imports: from gnuradio import otfsmfic
-  make: otfsmfic.shaper(${ profile_file if profile == 'file' else repr(str(profile)) }, '${burst}', ${length_tag}, lead_in_seconds=${lead_in_seconds})
+  make: otfsmfic.shaper(${ profile_file if profile == 'file' else repr(str(profile)) }, '${burst}', ${length_tag}, lead_in_seconds=${lead_in_seconds}, papr_db=${papr_db})
 
 documentation: |
   Modulates each delay-Doppler grid, adds the preamble, applies the pulse-shaping filter, and tags the bursts.
-  The documentation of the OTFS Transmitter explains the lead-in.
+  The documentation of the OTFS Transmitter explains the lead-in and the peak limit.
 
   This block is a stage of the OTFS Transmitter. Each vector is one frame. If you use a profile file, copy its
   M and N into this block, so that Companion knows the vector lengths.

@@ -59,6 +59,13 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'none' if lead_in_seconds else 'part' }
+- id: papr_db
+  label: Peak limit (PAPR, dB)
+  dtype: raw
+  default: None
+  options: [None, '"auto"', '"off"']
+  option_labels: [the profile's default, auto, 'off']
+  hide: ${ 'part' if papr_db is None else 'none' }
 
 inputs:
 - label: in
@@ -79,10 +86,11 @@ asserts:
 - ${ queue_bytes >= 1 }
 - ${ drain_seconds >= 0 }
 - ${ 0 <= lead_in_seconds <= 5 }
+- ${ papr_db is None or isinstance(papr_db, str) or 2.5 <= papr_db <= 13 }
 
 templates:
   imports: from gnuradio import otfsmfic
-  make: otfsmfic.transmitter(${ profile_file if profile == 'file' else repr(str(profile)) }, '${mode}', burst='${burst}', length_tag=${length_tag}, queue_bytes=${queue_bytes}, input_tag=${input_tag}, tail_frames=None if ${tail_frames} < 0 else ${tail_frames}, drain_seconds=${drain_seconds}, lead_in_seconds=${lead_in_seconds})
+  make: otfsmfic.transmitter(${ profile_file if profile == 'file' else repr(str(profile)) }, '${mode}', burst='${burst}', length_tag=${length_tag}, queue_bytes=${queue_bytes}, input_tag=${input_tag}, tail_frames=None if ${tail_frames} < 0 else ${tail_frames}, drain_seconds=${drain_seconds}, lead_in_seconds=${lead_in_seconds}, papr_db=${papr_db})
   callbacks:
   - set_mode('${mode}')
 
@@ -101,6 +109,9 @@ documentation: |
   'Lead-in' starts each burst with a signal that carries no data, for a radio that is muted or not yet tuned
   when a burst starts. Try 1e-3. The burst tags include it, and tx_time is the time of its first sample. With no
   burst tags, it is sent before the first frame, after a silent frame, and before a timed packet.
+
+  'Peak limit' lowers the peak-to-average power ratio (PAPR), and scales the peaks to 0.95. Choose auto, or type a
+  ratio from 2.5 to 13 dB. The mean power rises by 13.5 dB less that ratio, so lower the radio's gain first.
 
   Set 'Input length tag key' to add an input for a tagged stream of bytes. Back-pressure slows this input to
   the link's bit rate.

@@ -48,6 +48,9 @@ class shaper(BufferedBlock):
         lead_in_seconds: The duration of a signal at the start of each burst, from 0 to 5 seconds, in which a radio can
             settle. The burst tags include it, and ``tx_time`` is the time of its first sample. With no burst tags, it
             is sent before the first frame, after a silent frame, and before a timed packet.
+        papr_db: Limits the peaks to this peak-to-average power ratio, from 2.5 to 13 dB, and scales them to 0.95. That
+            raises the mean power by ``13.5 - papr_db`` dB. ``"auto"`` takes the best ratio for the modulation and the
+            code rate, and ``"off"`` does not limit. None is the profile's default, which is ``"off"``.
     """
 
     def __init__(
@@ -57,12 +60,13 @@ class shaper(BufferedBlock):
         length_tag: str = "packet_len",
         *,
         lead_in_seconds: float = 0.0,
+        papr_db: float | str | None = None,
     ) -> None:
         profile = otfs.Profile.load(profile)
         super().__init__([(np.complex64, (profile.grid.size,))], [np.complex64])
-        self._shaper, self._samples = Shaper(profile), profile.frame_samples
-        self._lead_in = lead_in(profile, lead_in_seconds)
-        self._setup = Setup.of(self.notices.label, profile=vars(profile))
+        self._shaper, self._samples = Shaper(profile, papr_db), profile.frame_samples
+        self._lead_in = lead_in(profile, lead_in_seconds, papr_db)
+        self._setup = Setup.of(self.notices.label, profile=vars(profile), papr_db=self._shaper.papr_db)
         self.set_relative_rate(profile.frame_samples, 1)
         self._burst = choose(burst, ("packet", "frame", "none"), "burst")
         self._length_tag = pmt.intern(length_tag) if length_tag else None

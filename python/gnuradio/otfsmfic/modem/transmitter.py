@@ -53,6 +53,9 @@ class transmitter(Hierarchy):
         lead_in_seconds: The duration of a signal at the start of each burst, from 0 to 5 seconds, in which a radio can
             settle. The burst tags include it, and ``tx_time`` is the time of its first sample. With no burst tags, it
             is sent before the first frame, after a silent frame, and before a timed packet.
+        papr_db: Limits the peaks to this peak-to-average power ratio, from 2.5 to 13 dB, and scales them to 0.95. That
+            raises the mean power by ``13.5 - papr_db`` dB. ``"auto"`` takes the best ratio for the modulation and the
+            code rate, and ``"off"`` does not limit. None is the profile's default, which is ``"off"``.
 
     Attributes:
         profile (otfsmfic.Profile): The loaded profile.
@@ -70,6 +73,7 @@ class transmitter(Hierarchy):
         tail_frames: int | None = None,
         drain_seconds: float = 0.0,
         lead_in_seconds: float = 0.0,
+        papr_db: float | str | None = None,
     ) -> None:
         inputs = gr.io_signature(1, 1, gr.sizeof_char) if input_tag else gr.io_signature(0, 0, 0)
         super().__init__("otfs_transmitter", inputs, gr.io_signature(1, 1, gr.sizeof_gr_complex))
@@ -78,7 +82,9 @@ class transmitter(Hierarchy):
         self.framer = self._add_child(
             make(self.profile, mode, queue_bytes, tail_frames=tail_frames, drain_seconds=drain_seconds)
         )
-        self._shaper = self._add_child(shaper(self.profile, burst, length_tag, lead_in_seconds=lead_in_seconds))
+        self._shaper = self._add_child(
+            shaper(self.profile, burst, length_tag, lead_in_seconds=lead_in_seconds, papr_db=papr_db)
+        )
         self.connect(self.framer, self._shaper, self)
         if isinstance(self.framer, stream_framer):
             self.connect(self, self.framer.input_buffer.block, self.framer)
