@@ -6,7 +6,7 @@ import dataclasses
 from typing import Any
 
 from otfsmfic.air.profile import Profile
-from otfsmfic.air.transmitter import RMS_LEVEL
+from otfsmfic.air.transmitter import rms_level
 from otfsmfic.channel.measured import MeasuredChannel
 from otfsmfic.channel.models import ChannelModel
 from otfsmfic.channel.paths import Paths
@@ -20,9 +20,9 @@ def sample_grid(profile: Profile, length: int) -> Grid:
     return Grid(profile.M * step, profile.N, length - profile.grid.size * step)
 
 
-def noise_scale(profile: Profile) -> float:
-    """The variance of the noise in a sample at an SNR of 0 dB."""
-    return RMS_LEVEL**2 * profile.samples_per_symbol
+def noise_scale(profile: Profile, papr_db: float | str | None = None) -> float:
+    """The variance of the noise in a sample at an SNR of 0 dB, for a transmitter with this ``papr_db``."""
+    return rms_level(profile, papr_db) ** 2 * profile.samples_per_symbol
 
 
 class AirChannel(Channel):
@@ -30,8 +30,13 @@ class AirChannel(Channel):
 
     def __init__(self, profile: Profile, model: AnyModel, snr_db: float, **options: Any) -> None:
         self._spacing_hz, self._noise_scale = profile.symbol_rate / profile.M, noise_scale(profile)
-        self._oversampling = profile.samples_per_symbol
+        self._profile, self._oversampling = profile, profile.samples_per_symbol
         super().__init__(sample_grid(profile, profile.frame_samples), model, snr_db, **options)
+
+    def expect_papr(self, papr_db: float | str | None) -> None:
+        """Refers the SNR to the mean power of a transmitter with this ``papr_db``, in place of the default."""
+        self._noise_scale = noise_scale(self._profile, papr_db)
+        self.snr_db = self._snr_db
 
     def _draw(self, model: ChannelModel | MeasuredChannel | Paths) -> tuple[Paths, ...]:
         if isinstance(model, ChannelModel) and model.spacing_hz != self._spacing_hz:

@@ -47,7 +47,8 @@ class channel(FrameBlock):
     * ``otfs_frame``, on the first sample of each frame of the link: the frame's number.
     * ``otfs_channel``, on the same sample: the antenna's true paths and the noise variance. See ``channel_tag``.
     * ``tx_sob``, read from the modem's transmitter: it identifies the profile. If that profile's frame length equals
-      ``grid.frame_length``, the block keeps to ``grid``.
+      ``grid.frame_length``, the block keeps to ``grid``. It also gives the level of a peak-limited signal.
+      Without it, ``snr_db`` refers to the level of the profile's default ``papr_db``.
 
     Args:
         grid: The frame's ``otfsmfic.Grid``.
@@ -131,6 +132,10 @@ class channel(FrameBlock):
                     # If the lengths are equal, the user has already chosen the grid and the SNR for the modem.
                     if profile.frame_samples != self._length:
                         self._use_profile(profile, self._channel.model, self._channel.snr_db)
+        if not self._filled and isinstance(self._channel, AirChannel):
+            for tag in self.gateway.get_tags_in_range(0, offset, offset + 1, symbol(START_OF_BURST)):
+                with self._lock, suppress(ValueError):
+                    self._channel.expect_papr(Setup.read(tag.srcid).get("papr_db"))
         return super()._consume_input(items, offset)
 
     def _process(self, frames: np.ndarray, metadata: list[FrameMetadata]) -> None:
