@@ -207,6 +207,7 @@ def test_a_file_crosses_the_soapy_examples(built, radio, tmp_path, rng):
     run(built, "otfs_soapy_send_file.py", "--path", sent, "--lo-offset", "300k", environment=radio.environment)
     assert (radio.settings()["frequency"], radio.settings()["AMP"], radio.settings()["VGA"]) == (915.3e6, 0, 0)
     assert radio.settings()["bandwidth"] == 2.5e6  # the driver would round 2.35 MHz down, and cut off the signal
+    assert 0.9 < abs(radio.air()).max() < 1  # the peaks are limited, and the resampler keeps them in range
     unmuted = radio.air()[20_000:]  # the radio is muted for its first 5 ms
     radio.put_on_air(np.concatenate(list(resampled([np.pad(unmuted, (400_000, 0))], Fraction(3, 5)))))
     run(built, "-c", RADIO_DRIVER, "otfs_soapy_rx", copy := tmp_path / "copy", "20000", environment=radio.environment)
@@ -232,7 +233,9 @@ def test_the_usrp_examples_send_and_receive_at_the_rate_of_the_radio(model, rate
     assert "pattern frames: 20" in output and usrp.settings()["rate"] == pytest.approx(rate)
     assert usrp.settings()["bandwidth"] > 2 * abs(usrp.settings()["oscillator"] - frequency) + 1.7e6
     reports = otfs.Receiver("mobile-2").receive(np.concatenate(list(resampled([usrp.air()[:205_000]], 1 / ratio))))
-    assert [report.crc_ok and report.snr_db > 35 for report in reports[:20]] == [True] * 20
+    sent = otfs.Receiver("mobile-2").receive(otfs.Transmitter("mobile-2", papr_db="auto").test_pattern(20))
+    assert [report.crc_ok for report in reports[:20]] == [True] * 20 and 0.9 < abs(usrp.air()).max() < 1
+    assert [report.evm_db for report in reports[:20]] == pytest.approx([report.evm_db for report in sent], abs=0.5)
     assert abs(reports[19].start - reports[0].start - 19 * 10080) <= 1
 
 
