@@ -10,35 +10,53 @@ namespace otfs {
 namespace {
 
 // All are tuned. A frame of data needs fewer than half of the passes.
-constexpr float kFirstThresholds[] = {1.6f, 1.3f, 1.15f, 1.05f};  // over the limit
+constexpr float kFirstThresholds[] = {1.45f, 1.15f};  // over the limit
 constexpr float kTarget = 0.99f;  // of the threshold. With 1, the passes would approach the limit and never reach it.
 constexpr int kMostPasses = 40;
 
-Floats padded(const std::vector<float>& values) {
-  Floats result(whole_vectors(values.size()) * kLanes);
-  std::copy(values.begin(), values.end(), result.begin());
+std::vector<Floats> shifts(const std::vector<float>& values) {
+  std::vector<Floats> result;
+  for (int shift = 0; shift < kLanes; ++shift) {
+    result.emplace_back(whole_vectors(shift + values.size()) * kLanes);
+    std::copy(values.begin(), values.end(), result.back().begin() + shift);
+  }
   return result;
+}
+
+// The first sample from `first` that is above the threshold and no smaller than the next, or an index from `end` on.
+long next_peak(const Planar& x, long first, long end, float threshold) {
+  const float *re = x.re.data(), *im = x.im.data();
+  const auto power = [&](long at) { return norm(CVec{load(re + at), load(im + at)}); };
+  for (long i = first - first % kLanes; i < end; i += kLanes) {
+    const IntVec is_above = power(i) > threshold * threshold;
+    if (!any(is_above)) continue;
+    const IntVec is_peak = is_above & (power(i) >= power(i + 1)) & ~first_lanes(int(first - i));
+    if (any(is_peak))
+      return i + kLanes - int(largest(is_peak ? gather([](int lane) { return float(kLanes - lane); }) : Vec{}));
+  }
+  return end;
 }
 
 }  // namespace
 
 PeakLimiter::PeakLimiter(const std::vector<float>& pulse, const std::vector<float>& cancellation, int oversampling,
                          int step, float limit)
-    : pulse_(padded(pulse)),
-      cancellation_(padded(cancellation)),
+    : pulse_(shifts(pulse)),
+      cancellation_(shifts(cancellation)),
       oversampling_(oversampling),
       decimation_(oversampling / step),
       span_(int(pulse.size()) / oversampling),
       half_width_(int(cancellation.size()) / 2),
       limit_(limit) {}
 
-void PeakLimiter::add(const Floats& pulse, long first, Complex weight) {
-  float *re = &signal_.re[first], *im = &signal_.im[first];
-  const float *taps = pulse.data(), *end = taps + pulse.size();
-  for (; taps < end; taps += kLanes, re += kLanes, im += kLanes) {
-    const Vec tap = load(taps);
-    store(re, load(re) + tap * weight.real());
-    store(im, load(im) + tap * weight.imag());
+void PeakLimiter::add(const Shifts& pulse, long first, Complex weight) {
+  const long shift = first % kLanes, count = pulse[shift].size();
+  const float* taps = pulse[shift].data();
+  float *re = &signal_.re[first - shift], *im = &signal_.im[first - shift];
+#pragma GCC unroll 4
+  for (long j = 0; j < count; j += kLanes) {
+    const CVec total = CVec{load(re + j), load(im + j)} + splat(weight) * load(taps + j);
+    store(re + j, total.re), store(im + j, total.im);
   }
 }
 
@@ -46,19 +64,10 @@ void PeakLimiter::add(const Floats& pulse, long first, Complex weight) {
 bool PeakLimiter::cancel_above(float threshold) {
   const long end = signal_.size - half_width_;
   bool found = false;
-  for (long i = half_width_; i < end;) {
-    const Vec power = norm(load(signal_, i));
-    IntVec is_peak = power > threshold * threshold;
-    if (!any(is_peak) || !any(is_peak &= power >= norm(load(signal_, i + 1)))) {
-      i += kLanes;
-      continue;
-    }
-    int lane = 0;
-    while (!is_peak[lane]) ++lane;
-    if ((i += lane) >= end) break;
+  for (long i = half_width_; (i = next_peak(signal_, i, end, threshold)) < end; ++i, found = true) {
     const Complex peak(signal_.re[i], signal_.im[i]);
-    add(cancellation_, i - half_width_, peak * (kTarget * threshold / std::sqrt(power[lane]) - 1));
-    found = true, ++i;
+    const float size = std::sqrt(peak.real() * peak.real() + peak.imag() * peak.imag());
+    add(cancellation_, i - half_width_, peak * (kTarget * threshold / size - 1));
   }
   return found;
 }

@@ -36,10 +36,13 @@ class PeakLimiter {
   void shape(const Complex* symbols, long count, Complex* samples);
 
  private:
-  void add(const Floats& pulse, long first, Complex weight);
+  // A pulse at each offset within a vector, padded with zeros, so that adding it needs only aligned vectors.
+  using Shifts = std::vector<Floats>;
+
+  void add(const Shifts& pulse, long first, Complex weight);
   bool cancel_above(float threshold);
 
-  Floats pulse_, cancellation_;  // padded with zeros to whole vectors
+  Shifts pulse_, cancellation_;
   int oversampling_, decimation_, span_, half_width_;
   float limit_;
   Planar signal_;

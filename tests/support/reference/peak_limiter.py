@@ -16,7 +16,7 @@ def cancel_above(x, cancellation, threshold):
 
 def shape(symbols, pulse, cancellation, oversampling, step, limit):
     x = np.convolve(np.kron(symbols, np.eye(oversampling)[0]), pulse)
-    for ratio in (1.6, 1.3, 1.15, 1.05):
+    for ratio in (1.45, 1.15):
         cancel_above(x, cancellation, ratio * limit)
     for _ in range(40):
         if not cancel_above(x, cancellation, limit):
