@@ -9,17 +9,14 @@ from typing import Any, Literal
 import numpy as np
 
 from otfsmfic import _native
-from otfsmfic._checks import choose
-from otfsmfic._units import DECIBELS
 from otfsmfic.air.coding.header import CODE_RATES
 from otfsmfic.air.layout import layout_of, pulse
 from otfsmfic.air.packets import Framer
-from otfsmfic.air.profile import Profile, format_of
+from otfsmfic.air.profile import Profile, checked_papr, format_of
 from otfsmfic.air.signals import raised_cosine
 from otfsmfic.waveform.named_points import BITS_PER_SYMBOL
 
 MAX_PEAK = 0.95  # of full scale. The rest is for the ripple of resamplers and of a converter's filters.
-LEAST_PAPR_DB, GREATEST_PAPR_DB = 2.5, 13.0
 _AUTO_RANGE_DB = (2.7, 11.0)  # a lower PAPR takes more time for no gain, and hardly any frame has a higher one
 _UNCODED_MARGIN_DB = 2.0  # with no code, the most distorted symbol of a frame decides
 _LEAST_OVERSAMPLING = 8
@@ -30,14 +27,8 @@ _BLOCK_SYMBOLS = 65536  # of a long signal, which bounds the memory
 
 def chosen_papr_db(profile: Profile, papr_db: object) -> float | Literal["off"]:
     """Checks a ``papr_db`` argument, and resolves ``"auto"`` and None."""
-    if papr_db is None:  # the profile's default, which is the same for all
-        return "off"
-    if isinstance(papr_db, str) and not any(map(str.isdigit, papr_db)):
-        try:
-            return "off" if choose(papr_db, ("auto", "off"), "PAPR") == "off" else best_papr_db(profile)
-        except ValueError as error:
-            raise ValueError(f"{error}, or give a number of dB") from None
-    return DECIBELS.real(papr_db, "the PAPR in dB", LEAST_PAPR_DB, GREATEST_PAPR_DB)
+    chosen = profile.papr_db if papr_db is None else checked_papr(papr_db)
+    return "off" if chosen == "off" else best_papr_db(profile) if chosen == "auto" else float(chosen)
 
 
 def best_papr_db(profile: Profile) -> float:

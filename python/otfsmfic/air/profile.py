@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from otfsmfic._checks import choose, integer, real
 from otfsmfic._toml import read_toml, versioned
+from otfsmfic._units import DECIBELS
 from otfsmfic.air.coding.header import CODE_RATES, MODULATIONS
 from otfsmfic.air.coding.symbol_code import symbol_code
 from otfsmfic.air.formats import AIR_FORMATS, AirFormat
@@ -16,10 +17,15 @@ from otfsmfic.waveform.named_points import BITS_PER_SYMBOL, constellation_name
 
 PROFILE_VERSION = 1
 # The one list of the built-in profiles. The tests check the files in profiles/ and the menus in grc/ against it.
-PROFILES: tuple[str, ...] = ("default", "robust", "fast", "mobile-1", "mobile-2", "mobile-3", "mobile-4")
+PROFILES: tuple[str, ...] = (
+    *("default", "robust", "fast", "mobile-1", "mobile-2", "mobile-3", "mobile-4"),
+    *("hf-1", "hf-2", "hf-3", "sound-1", "sound-2"),
+)
 CRC_BYTES = 4
 MIN_PAYLOAD_SYMBOLS = 256
 MAX_FRAME_SYMBOLS = 65536
+LEAST_PAPR_DB, GREATEST_PAPR_DB = 2.5, 13.0
+_HIGHEST_AUDIO_HZ = 96e3
 
 
 def _code_rate(value: object) -> str:
@@ -32,12 +38,22 @@ def _code_rate(value: object) -> str:
     return choose(next(near, value) if not isinstance(value, bool) else value, CODE_RATES, "code rate")
 
 
+def checked_papr(papr_db: object) -> float | str:
+    """A number of dB, ``"auto"`` or ``"off"``."""
+    if isinstance(papr_db, str) and not any(map(str.isdigit, papr_db)):
+        try:
+            return choose(papr_db, ("auto", "off"), "PAPR")
+        except ValueError as error:
+            raise ValueError(f"{error}, or give a number of dB") from None
+    return DECIBELS.real(papr_db, "the PAPR in dB", LEAST_PAPR_DB, GREATEST_PAPR_DB)
+
+
 @dataclass(frozen=True)
 class Profile:
     """The settings that a transmitter and a receiver share. The defaults are those of the ``default`` profile.
 
     A receiver reads ``modulation`` and ``code_rate`` from each header. All other settings must match the transmitter's,
-    except ``max_delay`` in air format 2.
+    except ``papr_db``, and ``max_delay`` in air format 2.
 
     Attributes:
         modulation: ``bpsk``, ``qpsk``, ``16qam``, ``64qam`` or ``256qam``.
@@ -50,7 +66,10 @@ class Profile:
         symbol_rate: Symbols a second.
         samples_per_symbol: The oversampling factor.
         rolloff: The roll-off of the root-raised-cosine pulse.
-        air_format: The version of the air format, 1 or 2. The ``mobile`` profiles use 2.
+        air_format: The version of the air format, 1 or 2. The ``mobile``, ``hf`` and ``sound`` profiles use 2.
+        audio_carrier_hz: The centre of the signal in real audio, or 0 if the profile is not for audio. The transmitter
+            and the receiver work on complex baseband samples in both cases.
+        papr_db: The transmitter's peak limit unless it is given another: a number of dB, ``"auto"`` or ``"off"``.
     """
 
     modulation: str = "16qam"
@@ -62,6 +81,8 @@ class Profile:
     samples_per_symbol: int = 2
     rolloff: float = 0.35
     air_format: int = 1
+    audio_carrier_hz: float = 0.0
+    papr_db: float | str = "off"
 
     def __post_init__(self) -> None:
         air = AIR_FORMATS[integer(self.air_format, "air_format", 1, max(AIR_FORMATS))]
@@ -75,6 +96,8 @@ class Profile:
             "samples_per_symbol": integer(self.samples_per_symbol, "samples_per_symbol", 2, 16),
             "rolloff": real(self.rolloff, "rolloff", air.least_rolloff, 0.8),
             "air_format": air.version,
+            "audio_carrier_hz": real(self.audio_carrier_hz, "audio_carrier_hz", 0, _HIGHEST_AUDIO_HZ),
+            "papr_db": checked_papr(self.papr_db),
         }
         for field, value in checked.items():
             object.__setattr__(self, field, value)
@@ -83,6 +106,11 @@ class Profile:
         if (index := list(CODE_RATES).index(self.code_rate)) >= air.code_rates:
             needed = min(each.version for each in AIR_FORMATS.values() if index < each.code_rates)
             raise ValueError(f"the code rate {self.code_rate} needs air_format = {needed}")
+        if 0 < self.audio_carrier_hz <= band_hz(self) / 2:
+            raise ValueError(
+                f"the signal is {band_hz(self):g} Hz wide, so audio_carrier_hz must be above {band_hz(self) / 2:g}, "
+                f"and not {self.audio_carrier_hz:g}: raise it, or lower symbol_rate"
+            )
         if self.M * self.N > MAX_FRAME_SYMBOLS:
             raise ValueError(f"M*N may be at most {MAX_FRAME_SYMBOLS}, not {self.M * self.N}")
         if self.payload_symbols < MIN_PAYLOAD_SYMBOLS:
@@ -174,7 +202,8 @@ def distinct_waveforms() -> list[Profile]:
     """The first of each group of built-in profiles that one receiver decodes."""
     groups: dict[Profile, Profile] = {}
     for profile in map(Profile.load, PROFILES):
-        groups.setdefault(replace(profile, modulation="qpsk", code_rate="1/2"), profile)  # each header names these two
+        # Each header names the first two, and a receiver need not know the third.
+        groups.setdefault(replace(profile, modulation="qpsk", code_rate="1/2", papr_db="off"), profile)
     return list(groups.values())
 
 
