@@ -71,6 +71,9 @@ std::shared_ptr<Layout> to_layout(const py::object& from) {
   layout->step = whole_number(profile, "samples_per_symbol", 2, 16);
   layout->pulse_half_span = whole_number(from, "pulse_half_span", 1, 64);
   layout->symbol_rate = profile.attr("symbol_rate").cast<double>();
+  layout->pulse_halves = to_vector<float>(from.attr("pulse_halves"), kAnySize, "");
+  require(layout->pulse_halves.size() % 4 == 1 && int(layout->pulse_halves.size()) < 4 * M,
+          "the pulse must have a centre, and fit in a slot");
   layout->chirp = to_vector<Complex>(from.attr("chirp"), kAnySize, "");
   require(layout->chirp.size() % 2 == 0 && int(layout->chirp.size()) >= std::max(32, M / 2), "the chirp is too short");
   const int sent = 2 * int(layout->chirp.size()) + layout->prefix + M * N + 2 * layout->pulse_half_span;

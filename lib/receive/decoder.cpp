@@ -104,9 +104,12 @@ Demodulated FrameDecoder::detect_again(const Demodulated& last, int done) {
   const float* prior = decoder_.extrinsic(layout().payload_code(last.header), last.header.sequence);
   detector_->take_prior(prior, last, means_.data(), variances_.data());
   // The estimate gains little from each round after the second, so it is then refined in every other one.
-  if (!done || done % 2) estimator_.refine(means_.data(), variances_.data());
+  if (!done || done % 2) {
+    distortion_.estimate(estimator_.combined().frame, means_.data(), done);
+    estimator_.refine(means_.data(), variances_.data());
+  }
   const auto& [observation, noise_var] = estimator_.combined();
-  return detector_->detect_again(observation, noise_var, last.header);
+  return detector_->detect_again(distortion_.cancel(observation), noise_var, last.header);
 }
 
 DecodedFrame FrameDecoder::decode(const std::vector<AntennaFrame>* unestimated, double offset_hz,

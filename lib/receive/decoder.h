@@ -10,6 +10,7 @@
 
 #include <chrono>
 
+#include "distortion_canceller.h"
 #include "diversity_estimator.h"
 #include "frame_detector.h"
 
@@ -56,6 +57,7 @@ class FrameDecoder {
   DiversityEstimator estimator_;
   std::shared_ptr<FrameDetector> detector_;
   int refinements_;
+  DistortionCanceller distortion_{layout()};
   SymbolDecoder decoder_;
   std::vector<Complex> means_;
   std::vector<float> variances_;

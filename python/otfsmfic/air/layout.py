@@ -39,6 +39,7 @@ class Layout:
         self.profile, self.grid, self.format = profile, profile.grid, format_of(profile)
         M, N, self.taps, parts = profile.M, profile.N, profile.max_delay + 1, parts_of(profile)
         self.pulse_half_span, self.prefix = self.format.pulse_half_span, parts.prefix
+        self.pulse_halves = pulse(profile, np.arange(-12, 13) / 2)  # the rest has under 0.2% of the energy
         self.chirp = chirp(self.format.chirp_length(M))
         self.header_rows, self.pilot_rows = parts.header_rows, parts.pilot_rows
         self.payload_index = np.arange(M * N).reshape(N, M)[:, self.header_rows : M - self.pilot_rows].ravel()
