@@ -21,7 +21,7 @@ from matplotlib.figure import Figure
 from otfsmfic.air.profile import frame_seconds
 
 SPEED, FRAMES, MEASURED_FRAMES = 300, 2000, 100
-RATIOS = {profile: ["auto"] for profile in MOBILE}
+RATIOS = {profile: ["auto"] for profile in MOBILE} | {"mobile-3": ["auto", 4.3], "mobile-4": ["auto", 5.3]}
 AMPLIFIED, AMPLIFIED_FRAMES, SATURATED_SNR_DB = "mobile-2", 600, 16.5
 SMOOTHNESS, OVERSAMPLING = 3, 4  # of the Rapp model, and of the samples that it amplifies
 BACKOFFS_DB, SHOWN_BACKOFF_DB = (11, 9, 7, 6, 5, 4), 6
