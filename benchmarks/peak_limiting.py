@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What peak limiting gains at equal peak power, what it does behind an amplifier, and its cost in time.
 
-Peak SNR is the peak power over the noise in 0.96 MHz. Peaks are measured at 16 samples a symbol. A limited signal's peak
-is its highest sample. An unlimited one has no firm peak, so it is given the level that 0.01% of its samples exceed, and
-is not charged for clipping those. The channel is that of coded_ofdm.py, at 300 km/h. Usage: peak_limiting.py [PLOT.png]
+Peak SNR is the peak power over the noise in 0.96 MHz. Peaks are measured at 16 samples a symbol. A limited signal's
+peak is its highest sample. An unlimited one has no firm peak, so it is given the level that 0.01% of its samples
+exceed, and is not charged for clipping those. The channel is that of coded_ofdm.py, at 300 km/h.
+Usage: peak_limiting.py [PLOT.png]
 """
 
 from _common import announce, heading, np, otfs, row
