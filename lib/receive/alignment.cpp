@@ -41,13 +41,13 @@ double Aligner::resolve_offset(double coarse, const Placement& pilot, std::optio
   const double length = double(layout_.chirp.size()), cycle = 1.0 / layout_.M;
   const float total_weight = std::accumulate(pilot.weights.begin(), pilot.weights.end(), 0.f);
   std::pair<double, double> best = {-1, coarse};
-  for (int cycles = -kMaxCycles; cycles <= kMaxCycles; ++cycles) {
+  for (const auto& [cycles, slope_score] : pilot.candidates) {
     const double residual = (pilot.phase_step / kTwoPi + cycles) * cycle;
     double score = 0;
     for (size_t i = 0; i < chosen_.size(); ++i)
       score += correlator_.match_pair(chosen_[i]->symbols(), 2 * lead_ - 2, residual) *
                (pilot.weights[i] / chosen_[i]->power);
-    score += pilot.slope_scores[cycles + kMaxCycles] * length / 2;
+    score += slope_score * length / 2;
     // The bonus is small, so it decides only when the preamble was in a fade.
     if (tracked && std::abs(coarse + residual - *tracked) < cycle / 2)
       score += kTrackingBonus * total_weight * length * length;

@@ -9,14 +9,23 @@ namespace otfs {
 namespace {
 
 constexpr double kTwoPi = 2 * M_PI;
+constexpr int kUsualCycles = 2;  // whole cycles a slot by which a detected offset is usually wrong, at most
+constexpr int kLeastShift = 4, kLeastReach = 8;  // for the two functions below
 // The limits for a short pilot are tuned, and not derived.
 constexpr float kLeastPeakOverFloor = 2, kFloorMargin = 1.2f;  // of a short pilot's correlation, over its floor
+constexpr float kCentringCost = 0.05f;
 constexpr double kWideSpread = 0.15;  // the Doppler spread from which a spectrum is centred by its edges
 constexpr int kEdgeOrder = 5, kEdgeSteps = 20;
 constexpr double kEdgeStep = 0.015 * kTwoPi;
 // The phase slope within a short pilot also tells the whole cycles. Static multipath biases it, while fast fading
 // misleads the preamble. So its weight grows with the Doppler spread.
 constexpr double kLeastWeight = 0.5, kWeightPerSpread = 8;
+
+// The symbols by which the pilots may move the window's centre from the detected position.
+int max_shift(const Layout& layout) { return std::max(kLeastShift, (layout.taps - 3) / 2); }
+
+// The lags on each side of that position at which a short pilot is searched.
+int reach(const Layout& layout) { return std::max(kLeastReach, layout.taps - 3); }
 
 std::vector<float> row_energies(const Matrix& raw) {
   std::vector<float> energies(raw.rows() / 2);
@@ -102,7 +111,9 @@ std::optional<Placement> place_guarded(const Layout& layout, const ReceivedPilot
   if (std::none_of(raw.begin(), raw.end(), is_coherent) && !is_coherent(stacked(raw, std::vector(raw.size(), 1.f))))
     return {};
   const Matrix weighted = stacked(raw, weights);
-  return Placement{shift, std::arg(correlation(weighted, weighted, 1)), centroid(profile), weights};
+  Placement placement = {shift, std::arg(correlation(weighted, weighted, 1)), centroid(profile), weights, {}};
+  for (int cycles = -kUsualCycles; cycles <= kUsualCycles; ++cycles) placement.candidates.push_back({cycles, 0});
+  return placement;
 }
 
 // From 0 for a static channel to 1: how much the autocorrelation falls from a lag of one slot to two.
@@ -163,9 +174,46 @@ struct LagProfile {
   float excess(float energy) const { return std::max(energy - kFloorMargin * floor, 0.f); }
 };
 
+// The shift of tap 0 that loses the least of `energies`, whose middle is the detected position. A path costs all its
+// power outside the window, and some near its edge, where the pulse's tails are cut. The square centres a short
+// channel.
+int best_window(const Layout& layout, const std::vector<float>& energies) {
+  const int centre = (layout.taps - 1) / 2;
+  const float middle = (layout.taps - 1) / 2.f;
+  std::pair<float, int> best = {INFINITY, 0};
+  for (int shift = -centre - max_shift(layout); shift <= -centre + max_shift(layout); ++shift) {
+    float cost = 0;
+    for (int lag = 0; lag < int(energies.size()); ++lag) {
+      const float distance = (lag - reach(layout) - shift - middle) / middle,
+                  square = std::min(distance * distance, 1.f);
+      cost += energies[lag] * square * (square * square + kCentringCost);
+    }
+    best = std::min(best, {cost, shift});
+  }
+  return best.second;
+}
+
+// The usual numbers of whole cycles, and further ones for as long as `slope_score` rises. The two chirps may have come
+// by different paths, which gives an offset that is wrong by many cycles.
+template <class Score>
+std::vector<WholeCycles> whole_cycles(const Layout& layout, Score slope_score) {
+  const int most = layout.taps * layout.M / (2 * int(layout.chirp.size()));
+  std::vector<WholeCycles> candidates = {{0, slope_score(0)}};
+  for (int direction : {-1, 1}) {
+    double last = candidates[0].slope_score;
+    for (int cycles = 1, beyond_peak = 0; cycles <= std::max(most, kUsualCycles) && beyond_peak < kUsualCycles;
+         ++cycles) {
+      candidates.push_back({direction * cycles, slope_score(direction * cycles)});
+      beyond_peak += !(candidates.back().slope_score > last);
+      last = candidates.back().slope_score;
+    }
+  }
+  return candidates;
+}
+
 std::optional<Placement> place_short(const Layout& layout, const ReceivedPilots& received_pilots) {
-  constexpr int lags = 2 * kShortPilotReach + 1;
-  const std::vector<Matrix> received = received_pilots(-kShortPilotReach, 0, lags + layout.pilot_rows - 1);
+  const int lags = 2 * reach(layout) + 1;
+  const std::vector<Matrix> received = received_pilots(-reach(layout), 0, lags + layout.pilot_rows - 1);
   const std::vector<float> equal(received.size(), 1.f);
   std::vector<std::vector<float>> profiles;
   for (const Matrix& antenna : received)
@@ -196,17 +244,16 @@ std::optional<Placement> place_short(const Layout& layout, const ReceivedPilots&
     return antennas.size() > 1 ? stacked(antennas, equal) : std::move(antennas[0]);
   };
   const Matrix raw = weighted(0);
-  const double spread = doppler_spread(raw), middle = centroid(weighted_sum(profiles, equal)) - kShortPilotReach;
+  const std::vector<float> profile = weighted_sum(profiles, equal);
+  const double spread = doppler_spread(raw);
   const double phase_step = spread > kWideSpread ? phase_step_of_band_centre(raw) : std::arg(correlation(raw, raw, 1));
-  const int centre = (layout.taps - 1) / 2, ideal = int(std::lround(middle - (layout.taps - 1) / 2.0));
-  const int shift = std::clamp(ideal, -centre - kMaxShift, -centre + kMaxShift);
-  Placement placement = {shift, phase_step, middle - shift, relative_to_largest(peaks)};
-  for (int cycles = -kMaxCycles; cycles <= kMaxCycles; ++cycles) {
+  const auto slope_score = [&](int cycles) {
     const Matrix derotated = weighted((phase_step + cycles * kTwoPi) / layout.M);
-    placement.slope_scores[cycles + kMaxCycles] =
-        (kLeastWeight + kWeightPerSpread * spread) * dot(derotated, derotated) / layout.pilot_rows;
-  }
-  return placement;
+    return (kLeastWeight + kWeightPerSpread * spread) * dot(derotated, derotated) / layout.pilot_rows;
+  };
+  const int shift = best_window(layout, profile);
+  return Placement{shift, phase_step, centroid(profile) - reach(layout) - shift, relative_to_largest(peaks),
+                   whole_cycles(layout, slope_score)};
 }
 
 }  // namespace
@@ -224,9 +271,9 @@ std::optional<Placement> place(const Layout& layout, const ReceivedPilots& recei
 int symbols_after_body(const Layout& layout) {
   switch (layout.pilot_kind) {
     case PilotKind::kGuarded:
-      return kMaxShift;
+      return kLeastShift;
     case PilotKind::kShort:
-      return std::max(layout.M - layout.body - (layout.taps - 1) / 2 + kMaxShift, kShortPilotReach) + 1;
+      return std::max(layout.M - layout.body - (layout.taps - 1) / 2 + max_shift(layout), reach(layout)) + 1;
   }
   return 0;
 }

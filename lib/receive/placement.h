@@ -12,13 +12,14 @@
 // shift with the least fourth moment of the power about its centre.
 //
 // A short pilot gives g by correlation, on a flat floor that the data and the noise make. The frame is confirmed by the
-// highest delay's power over the median, and the window is centred on the power above the floor.
+// highest delay's power over the median, and the window is placed to hold the most power above the floor. The detected
+// position may be that of the first path or of the last, if the other had faded, so the search spans a whole window on
+// each side.
 //
 // Antennas share the window and the carrier offset. Each one's estimates are weighted by how far its pilots stand out,
 // and the sums then run over the antennas too. The frame is confirmed by any one antenna, or by all of them together.
 #pragma once
 
-#include <array>
 #include <functional>
 #include <optional>
 
@@ -26,17 +27,18 @@
 
 namespace otfs {
 
-constexpr int kMaxCycles = 2;        // whole cycles a slot by which the pilots' offset may be wrong
-constexpr int kMaxShift = 4;         // symbols by which the pilots may move a detected position
-constexpr int kShortPilotReach = 8;  // lags on each side of that position at which a short pilot is searched
+// A number of whole cycles a slot that a phase step may lack, and how well the phase slope within each pilot agrees.
+struct WholeCycles {
+  int cycles;
+  double slope_score;
+};
 
 struct Placement {
   int shift;                   // of tap 0 from the detected position, in symbols
   double phase_step;           // of the pilots, in radians a slot
   double centroid;             // of the taps
   std::vector<float> weights;  // of each antenna's power. The best antenna has 1, and one with only noise about 0.
-  // For each number of whole cycles that `phase_step` may lack: how well the phase slope within each pilot agrees.
-  std::array<double, 2 * kMaxCycles + 1> slope_scores = {};
+  std::vector<WholeCycles> candidates;
 };
 
 // As Layout::received_pilots for each antenna, in a frame of unit power whose tap 0 lies `shift` symbols from the
