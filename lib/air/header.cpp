@@ -48,6 +48,14 @@ Header::Header(const Bytes& bytes, const HeaderFormat& format) : bytes(bytes) {
     status = version == format.version && mode_is_known(format) ? kIntact : kOtherVersion;
 }
 
+Header::Bytes Header::with_crc(uint64_t fields) {
+  Bytes bytes;
+  for (int i = 0; i < 6; ++i) bytes[i] = uint8_t(fields >> (kFieldBits - 8 - 8 * i));
+  const uint16_t crc = crc16(bytes.data(), 6);
+  bytes[6] = uint8_t(crc >> 8), bytes[7] = uint8_t(crc);
+  return bytes;
+}
+
 std::array<uint8_t, kCrcBytes> Header::frame_crc(const uint8_t* payload, long count) const {
   const uint32_t crc = ~crc32(crc32(~0u, bytes.data(), bytes.size()), payload, count);
   return {uint8_t(crc >> 24), uint8_t(crc >> 16), uint8_t(crc >> 8), uint8_t(crc)};

@@ -19,6 +19,7 @@ struct HeaderFormat {
 struct Header {
   using Bytes = std::array<uint8_t, 8>;
   enum Status { kDamaged, kOtherVersion, kIntact };
+  static constexpr int kFieldBits = 48;
 
   Bytes bytes = {};
   Status status = kDamaged;
@@ -28,6 +29,8 @@ struct Header {
 
   Header() = default;
   Header(const Bytes& bytes, const HeaderFormat& format);
+
+  static Bytes with_crc(uint64_t fields);
 
   bool mode_is_known(const HeaderFormat& format) const {
     return modulation < kModulations && code_rate < format.code_rates;

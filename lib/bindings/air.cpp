@@ -71,6 +71,7 @@ std::shared_ptr<Layout> to_layout(const py::object& from) {
   layout->step = whole_number(profile, "samples_per_symbol", 2, 16);
   layout->pulse_half_span = whole_number(from, "pulse_half_span", 1, 64);
   layout->symbol_rate = profile.attr("symbol_rate").cast<double>();
+  layout->is_audio = profile.attr("audio_carrier_hz").cast<double>() > 0;
   layout->pulse_halves = to_vector<float>(from.attr("pulse_halves"), kAnySize, "");
   require(layout->pulse_halves.size() % 4 == 1 && int(layout->pulse_halves.size()) < 4 * M,
           "the pulse must have a centre, and fit in a slot");

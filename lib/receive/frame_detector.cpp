@@ -26,6 +26,7 @@ FrameDetector::FrameDetector(std::shared_ptr<const Layout> layout, DetectorKind 
       external_(std::move(external)),
       header_detector_(DetectorKind::kLmmse, layout->M, layout->N, decision_threshold),
       payload_detector_(make_band_detector(kind, layout->M, layout->N, decision_threshold)),
+      header_search_(layout->header_code),
       flat_(layout->M, layout->N),
       known_(layout->pilot),
       means_(layout->size()),
@@ -51,6 +52,12 @@ void FrameDetector::read_rows(BandDetector& detector, const Alphabet& alphabet, 
   result.iterations = detector.status().iterations;
 }
 
+Header FrameDetector::checked_header(const Header::Bytes& bytes) const {
+  Header header(bytes, layout_->header_format);
+  if (header.status == Header::kIntact && header.length > layout_->capacity(header)) header.status = Header::kDamaged;
+  return header;
+}
+
 // Equalises the header linearly, since the payload's modulation is not known until it is read.
 Header FrameDetector::read_header(const Observation& frame, float noise_var) {
   if (!(noise_var < frame.gain * kMostNoise)) return {};
@@ -61,9 +68,10 @@ Header FrameDetector::read_header(const Observation& frame, float noise_var) {
   read_rows(header_detector_, alphabet, 0, layout_->header_rows, nullptr, rows);
   Header::Bytes bytes;
   header_decoder_.decode(layout_->header_code, rows.llr.data(), 0, kHeaderEffort, bytes.data());
-  Header header(bytes, layout_->header_format);
-  if (header.status == Header::kIntact && header.length > layout_->capacity(header)) header.status = Header::kDamaged;
-  return header;
+  const Header header = checked_header(bytes);
+  if (header.status != Header::kDamaged) return header;
+  const auto found = header_search_.decode(rows.llr.data());
+  return found && checked_header(*found).status == Header::kIntact ? checked_header(*found) : header;
 }
 
 Demodulated FrameDetector::detect_payload(const Observation& frame, float noise_var, const Header& header,

@@ -7,6 +7,7 @@
 #include <memory>
 
 #include "air/layout.h"
+#include "header_search.h"
 #include "kernels/ep_schedule.h"
 #include "kernels/flat_frame.h"
 
@@ -50,6 +51,7 @@ class FrameDetector {
   bool resumes() const { return !external_ && kind_ != DetectorKind::kLmmse; }
 
  private:
+  Header checked_header(const Header::Bytes& bytes) const;
   Demodulated detect_payload(const Observation& frame, float noise_var, const Header& header, int iterations);
   void read_rows(BandDetector& detector, const Alphabet& alphabet, int first, int rows, const float* prior,
                  Demodulated& result);
@@ -61,6 +63,7 @@ class FrameDetector {
   EpDetector header_detector_;
   std::unique_ptr<BandDetector> payload_detector_;
   SymbolDecoder header_decoder_;
+  HeaderSearch header_search_;
   const float* prior_ = nullptr;
   FlatFrame flat_;
   std::vector<Complex> known_, means_, taps_;

@@ -14,7 +14,8 @@ constexpr size_t kFramesInBuffer = 4;
 }  // namespace
 
 FrontEnd::FrontEnd(const Layout& layout, int history)
-    : canceller_(layout),
+    : corrects_iq_(!layout.is_audio),
+      canceller_(layout),
       iq_balance_(layout.frame_samples / layout.step),
       buffer_(history + kFramesInBuffer * layout.frame_samples),
       first_(-history),
@@ -36,7 +37,8 @@ const Complex* FrontEnd::for_search(int64_t first, long count) {
 }
 
 const Complex* FrontEnd::for_frame(int64_t first, long count, double kept_frequency) {
-  return iq_balance_.correct(canceller_.cancel(&buffer_[first - first_], count, kept_frequency), count);
+  const Complex* cleaned = canceller_.cancel(&buffer_[first - first_], count, kept_frequency);
+  return corrects_iq_ ? iq_balance_.correct(cleaned, count) : cleaned;
 }
 
 }  // namespace otfs

@@ -34,6 +34,7 @@ class FrontEnd {
   size_t held_samples() const { return buffer_.capacity(); }
 
  private:
+  bool corrects_iq_;
   InterferenceCanceller canceller_;
   IqBalance iq_balance_;
   std::vector<Complex> buffer_;  // its first `held_` samples are those from `first_` on

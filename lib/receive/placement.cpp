@@ -13,6 +13,7 @@ constexpr int kUsualCycles = 2;  // whole cycles a slot by which a detected offs
 constexpr int kLeastShift = 4, kLeastReach = 8;  // for the two functions below
 // The limits for a short pilot are tuned, and not derived.
 constexpr float kLeastPeakOverFloor = 2, kFloorMargin = 1.2f;  // of a short pilot's correlation, over its floor
+constexpr int kWidePeak = 3;  // lags. In sound, a moving path crosses several in a frame.
 constexpr float kCentringCost = 0.05f;
 constexpr double kWideSpread = 0.15;  // the Doppler spread from which a spectrum is centred by its edges
 constexpr int kEdgeOrder = 5, kEdgeSteps = 20;
@@ -159,17 +160,19 @@ Matrix correlated(const Layout& layout, const Matrix& received, double radians, 
 
 // A short pilot's correlation at each lag, and the floor that the data and the noise make there.
 struct LagProfile {
-  std::vector<float> energies;
-  float floor, peak;
+  float floor, peak, wide_peak = 0;  // the last is a mean over kWidePeak lags
 
-  explicit LagProfile(std::vector<float> at_lags) : energies(at_lags) {
-    std::sort(at_lags.begin(), at_lags.end());
-    floor = at_lags[at_lags.size() / 2], peak = at_lags.back();
+  explicit LagProfile(std::vector<float> energies) {
+    for (auto first = energies.begin(); first + kWidePeak <= energies.end(); ++first)
+      wide_peak = std::max(wide_peak, std::accumulate(first, first + kWidePeak, 0.f) / kWidePeak);
+    std::sort(energies.begin(), energies.end());
+    floor = energies[energies.size() / 2], peak = energies.back();
   }
 
-  // The floor of a sum over antennas is smoother, so a lower peak is as rare in noise.
+  // The floor of a sum over antennas or lags is smoother, so a lower peak is as rare in noise.
   bool has_pilot(size_t antennas) const {
-    return peak > (1 + (kLeastPeakOverFloor - 1) / std::sqrt(float(antennas))) * floor;
+    const auto least = [&](size_t terms) { return (1 + (kLeastPeakOverFloor - 1) / std::sqrt(float(terms))) * floor; };
+    return peak > least(antennas) || wide_peak > least(antennas * kWidePeak);
   }
   float excess(float energy) const { return std::max(energy - kFloorMargin * floor, 0.f); }
 };
