@@ -25,7 +25,7 @@ struct Layout {
   int step;             // samples a symbol
   int pulse_half_span, frame_samples;
   double symbol_rate;
-  bool is_audio;                    // which has no IQ imbalance
+  bool is_audio;                    // it then has no IQ imbalance, and leaves the receiver ample time
   std::vector<float> pulse_halves;  // the middle of the pulse, at each half symbol
   std::vector<Complex> chirp;       // the first half of the preamble
   std::vector<Complex> pilot;       // (M*N) on the grid

@@ -120,10 +120,11 @@ DecodedFrame FrameDecoder::decode(const std::vector<AntennaFrame>* unestimated, 
   if (header.status != Header::kIntact) return frame;
   const SymbolCode& code = layout().payload_code(header);
   const bool cheap_rounds = detector_->resumes() && code.code;
+  const bool has_time = cheap_rounds && layout().is_audio;
   for (InformationTracker information(code);; ++frame.refinements) {
     const int done = frame.refinements;
     information.update(frame.demodulated.llr);
-    const bool last = done == refinements_ || !information.is_worth_a_round(done, cheap_rounds);
+    const bool last = done == refinements_ || !(has_time || information.is_worth_a_round(done, cheap_rounds));
     const LdpcEffort brief = {information.needs_feedback() ? kIterationsBeforeFeedback
                               : done                       ? kRoundIterations
                                                            : kFirstIterations,

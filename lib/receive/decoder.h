@@ -5,7 +5,8 @@
 //
 // Rounds are costly, so the LLRs' mean information I predicts whether they will help. For calibrated LLRs, I estimates
 // the mutual information of a bit, and a code of the rate R can decode only if I is above about R. A frame gets rounds
-// while R - I is small, or is falling fast enough to become small.
+// while R - I is small, or is falling fast enough to become small. An audio frame lasts a hundred times as long as
+// all its rounds, so it gets them all, unless the detector must start again in each.
 #pragma once
 
 #include <chrono>

@@ -8,6 +8,7 @@ namespace {
 
 constexpr int kFitSteps = 12, kPlainSteps = 2;  // the later steps square the ratio, which is as good as 30 plain steps
 constexpr float kFirstNoise = 0.05f, kLeastNoise = 1e-4f;  // of the frame's power
+constexpr float kWeakPath = 1.5f;                          // k in the header. It is tuned.
 constexpr float kDiagonalLoading = 1e-4f;  // of a path's power is allowed on every tap, for the radios' own filters
 
 Matrix scaled(const Matrix& matrix, float factor) {
@@ -71,7 +72,9 @@ std::vector<float> ShortPilotEstimator::most_likely_powers(const Matrix& receive
       const float observed = dot(observed_without, part.without_pilot) + dot(observed_with, part.with_pilot);
       const float expected = noise_dimensions * dot(without, part.without_pilot) +
                              (received.columns() - noise_dimensions) * dot(with, part.with_pilot);
-      const float ratio = observed / expected;
+      const bool is_path = index + 1 < parts_.size();
+      const float penalty = is_path ? kWeakPath / (kWeakPath + powers[index] * expected) : 0;
+      const float ratio = observed / (expected * (1 + penalty));
       powers[index] *= std::clamp(step < kPlainSteps ? ratio : ratio * ratio, 0.1f, 10.f);
     }
     powers.back() = std::max(powers.back(), kLeastNoise);

@@ -20,7 +20,9 @@
 //
 //      sum(trace(C^-1 S C^-1 C')) / sum(n trace(C^-1 C'))
 //
-//    Each step multiplies each power by its ratio, which keeps the powers positive.
+//    Each step multiplies each power by its ratio, which keeps the powers positive. Plain maximum likelihood takes
+//    some of the noise for many weak paths. So a path's denominator D is multiplied by 1 + k / (k + q[d] D), which
+//    acts as a sparse prior. q[d] D is about the number of dimensions that the path dominates.
 // 2. The samples are whitened by C0, and projected on the eigenmodes that the pilot measures independently.
 // 3. The Doppler width and the LMMSE estimate then follow as for a guarded pilot, with a noise variance of 1.
 #pragma once

@@ -7,7 +7,6 @@ from otfsmfic.air.formats import AIR_FORMATS
 from otfsmfic.receive.doppler_basis import doppler_bases
 
 SHORT_PILOT = AIR_FORMATS[2].pilot.sequence
-MAX_SHIFT = 8
 
 
 def received_pilots(layout, symbols, first, count):
@@ -15,17 +14,24 @@ def received_pilots(layout, symbols, first, count):
     return symbols[first + np.arange(count)[:, None] + layout.grid.M * np.arange(layout.grid.N + 1)] * layout.derotation
 
 
+def search_range(layout):
+    """The lags on each side at which the pilot is searched, and how far the window's centre may move."""
+    return max(8, layout.taps - 3), max(4, (layout.taps - 3) // 2)
+
+
 def place(layout, symbols, first):
     """The fields of a Placement. Its shift is from `first`, where the preamble detection puts the delay centroid."""
-    received = received_pilots(layout, symbols, first - MAX_SHIFT, 2 * MAX_SHIFT + len(SHORT_PILOT))
+    reach, max_shift = search_range(layout)
+    received = received_pilots(layout, symbols, first - reach, 2 * reach + len(SHORT_PILOT))
 
     def raw_estimates_at(slope):
         derotated = SHORT_PILOT * np.exp(-1j * slope * np.arange(len(SHORT_PILOT)))
-        return np.array([derotated @ received[lag : lag + derotated.size] for lag in range(2 * MAX_SHIFT + 1)])
+        return np.array([derotated @ received[lag : lag + derotated.size] for lag in range(2 * reach + 1)])
 
     raw = raw_estimates_at(0)
     energies = (abs(raw) ** 2).sum(axis=1)
-    if energies.max() <= 2 * np.median(energies):
+    wide = np.convolve(energies, np.ones(3) / 3, "valid")
+    if energies.max() <= 2 * np.median(energies) and wide.max() <= (1 + 3**-0.5) * np.median(energies):
         return None
     weights = np.maximum(energies - 1.2 * np.median(energies), 0)
     weights, cycles, count = weights / weights.max(), np.arange(512) / 512, layout.grid.N + 1
@@ -36,11 +42,22 @@ def place(layout, symbols, first):
     if spread > 0.15:
         rotations = rotation + 2 * np.pi * 0.015 * np.arange(-20, 21)
         rotation = rotations[((1 - np.cos(2 * np.pi * cycles - rotations[:, None])) ** 5 @ spectrum).argmin()]
-    centroid = np.average(np.arange(-MAX_SHIFT, MAX_SHIFT + 1), weights=weights)
-    shift = round(centroid - (layout.taps - 1) / 2)
-    slopes = (rotation + 2 * np.pi * np.arange(-2, 3)) / layout.grid.M
-    evidence = [weights @ (abs(raw_estimates_at(slope)) ** 2).sum(axis=1) / len(SHORT_PILOT) for slope in slopes]
-    return shift, rotation, centroid - shift, (0.5 + 8 * spread) * np.array(evidence)
+    lags, shifts = np.arange(-reach, reach + 1), np.arange(-max_shift, max_shift + 1) - (layout.taps - 1) // 2
+    squares = np.minimum((2 * (lags - shifts[:, None]) / (layout.taps - 1) - 1) ** 2, 1)
+    shift = shifts[((squares**3 + 0.05 * squares) @ weights).argmin()]
+
+    def evidence(whole_cycles):
+        raw = raw_estimates_at((rotation + 2 * np.pi * whole_cycles) / layout.grid.M)
+        return (0.5 + 8 * spread) * weights @ (abs(raw) ** 2).sum(axis=1) / len(SHORT_PILOT)
+
+    candidates = {0: evidence(0)}
+    for direction in (-1, 1):
+        falls = 0
+        for each in direction * np.arange(1, max(layout.taps * layout.grid.M // (2 * layout.chirp.size), 2) + 1):
+            if falls < 2:
+                candidates[each] = evidence(each)
+                falls += candidates[each] <= candidates[each - direction]
+    return shift, rotation, np.average(lags, weights=weights) - shift, candidates
 
 
 def fit(layout, slots):
@@ -67,6 +84,7 @@ def fit(layout, slots):
                 observed + np.tensordot(part, inverse @ scatter @ inverse),
                 expected + degrees * np.tensordot(part, inverse),
             )
+        expected[:-1] *= 1 + 1.5 / (1.5 + powers[:-1] * expected[:-1])
         powers *= ((observed / expected) ** (1 if step < 2 else 2)).clip(0.1, 10)
         powers[-1] = max(powers[-1], 1e-4)
 

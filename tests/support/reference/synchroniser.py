@@ -62,7 +62,7 @@ def place_guarded(layout, raw_estimates_at):
     tap_powers, rotation = (abs(raw) ** 2).sum(axis=0), np.vdot(raw[:-1], raw[1:])
     if abs(rotation) <= min(0.6, 3.6 / np.sqrt(taps * layout.grid.N)) * tap_powers.sum():
         return None
-    return shift, np.angle(rotation), np.average(np.arange(taps), weights=tap_powers), 0
+    return shift, np.angle(rotation), np.average(np.arange(taps), weights=tap_powers), dict.fromkeys(range(-2, 3), 0)
 
 
 def align(layout, stream, position, coarse_offset, inverted, doubtful_slots):
@@ -70,7 +70,8 @@ def align(layout, stream, position, coarse_offset, inverted, doubtful_slots):
     profile, taps, lead = layout.profile, layout.taps, layout.taps + 2
     step, M, end = profile.samples_per_symbol, profile.M, 2 * layout.chirp.size + layout.grid.frame_length
     trail = 0 if layout.format.pilot.kind == "guarded" else taps - 1  # samples of the frame after its body
-    past = max(trail - (taps - 1) // 2 + 4, 8) + 1 if trail else 4
+    reach, max_shift = short_pilot.search_range(layout)
+    past = max(trail - (taps - 1) // 2 + max_shift, reach) + 1 if trail else 4
     first = round(position) - (lead + layout.pulse_half_span) * step
     samples = stream[first : round(position) + (end + layout.pulse_half_span + past) * step].astype(complex)
     samples = (samples - samples.mean()).conj() if inverted else samples - samples.mean()
@@ -96,14 +97,15 @@ def align(layout, stream, position, coarse_offset, inverted, doubtful_slots):
     placed, is_trusted = place(symbols), np.arange(symbols.size) < lead + end - (doubtful_slots - 0.25) * M
     if placed is None or (doubtful_slots and place(symbols * is_trusted) is None):
         return None
-    shift, rotation, centroid, evidence = placed
+    shift, rotation, centroid, candidates = placed
+    whole_cycles, evidence = np.array(list(candidates.items())).T
     start = lead + shift
 
     preamble = np.r_[layout.chirp, layout.chirp.conj()]
-    residual_offsets = (rotation / (2 * np.pi) + np.arange(-2, 3)) / M
+    residual_offsets = (rotation / (2 * np.pi) + whole_cycles) / M
     derotated = preamble.conj() * np.exp(-2j * np.pi * residual_offsets[:, None, None] * np.arange(preamble.size))
     products = sliding_window_view(symbols, preamble.size)[: 2 * lead - 2] * derotated
-    scores = abs(products.reshape(5, 2 * lead - 2, 2, -1).sum(axis=3)).prod(axis=2).sum(axis=1) / power
+    scores = abs(products.reshape(len(candidates), 2 * lead - 2, 2, -1).sum(axis=3)).prod(axis=2).sum(axis=1) / power
     offset = coarse_offset + residual_offsets[(scores + evidence * layout.chirp.size / 2).argmax()]
 
     whole, phase = divmod(round(timing * step * PHASES), step * PHASES)
