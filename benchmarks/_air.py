@@ -16,7 +16,7 @@ from gnuradio.otfsmfic.demo.stock_channel import Impairments, fading, radio
 from otfsmfic.air.air_channel import noise_scale
 from otfsmfic.air.transmitter import RMS_LEVEL
 from otfsmfic.files.recordings import write_recording
-from otfsmfic.files.resample import rate_ratio, resampled
+from otfsmfic.air.resample import rate_ratio, resampled
 
 PROFILE = otfs.Profile()
 COMMAND = [sys.executable, "-m", "otfsmfic"]

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import otfsmfic as otfs
-from otfsmfic.files.resample import resampled
+from otfsmfic.air.resample import resampled
 from support.air import noisy
 from support.flowgraphs import otfsmfic
 from support.network import free_port

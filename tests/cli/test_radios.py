@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from otfsmfic.files.resample import resampled
+from otfsmfic.air.resample import resampled
 from support.air import command, packets_in, run_command
 from support.flowgraphs import wait_until
 from support.mock_pluto import MockPluto

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import otfsmfic as otfs
+from otfsmfic.air.resample import rate_ratio, resampled
 from otfsmfic.cli.rx.source import Source
 from otfsmfic.files.recordings import Recording
-from otfsmfic.files.resample import rate_ratio, resampled
 from otfsmfic.receive.statistics import Statistics
 from support.air import FRAME, noisy
 from support.transfers import from_file, on_air

@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from otfsmfic.air.resample import resampled, shifted
 from otfsmfic.files.antennas import combined
 from otfsmfic.files.recordings import Recording, read_recording, write_recording
-from otfsmfic.files.resample import resampled, shifted
 from support.frames import gaussian
 
 SAMPLES = gaussian(np.random.default_rng(0), 3 * 100_000).reshape(3, -1).astype(np.complex64)

@@ -14,9 +14,9 @@ import pytest
 import scipy.io.wavfile
 from numpy.testing import assert_allclose
 
+from otfsmfic.air.resample import resampled
 from otfsmfic.files.names import FORMAT_OF, read_name
 from otfsmfic.files.recordings import read_recording, write_recording
-from otfsmfic.files.resample import resampled
 from otfsmfic.files.riff import read_chunks, seek_past
 from support.recordings import PARTS, PCM, SAMPLES, chunk, save, wav_bytes
 

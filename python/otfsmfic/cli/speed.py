@@ -11,8 +11,8 @@ import numpy as np
 
 import otfsmfic as otfs
 from otfsmfic.air.air_channel import AirChannel
+from otfsmfic.air.resample import MAX_RATIO, rate_ratio, resampled
 from otfsmfic.channel.stream import apply_frames
-from otfsmfic.files.resample import MAX_RATIO, rate_ratio, resampled
 
 _SNR_DB, _FRAMES, _RADIO_RATE = 20, 200, 20e6
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 import otfsmfic as otfs
+from otfsmfic.air.resample import rate_ratio, resampled, shifted
 from otfsmfic.cli.radio_options import checked_offset
 from otfsmfic.cli.rx.diagnosis import Diagnosis
 from otfsmfic.cli.rx.figures import figure
 from otfsmfic.cli.rx.output import Output
 from otfsmfic.cli.rx.report import Report
 from otfsmfic.cli.rx.source import Source
-from otfsmfic.files.resample import rate_ratio, resampled, shifted
 from otfsmfic.receive.pipeline import Pipeline
 
 

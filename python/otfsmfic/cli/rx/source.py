@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import otfsmfic as otfs
 from otfsmfic.air.profile import band_hz
+from otfsmfic.air.resample import rate_ratio
 from otfsmfic.cli.radio_options import checked_offset, device_from, has_radio, warn_unused
 from otfsmfic.cli.rx.candidates import accepted
 from otfsmfic.files.antennas import combined
 from otfsmfic.files.recordings import ANTENNAS_OPTION, Recording, read_recording
-from otfsmfic.files.resample import rate_ratio
 
 
 class Source(NamedTuple):

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import otfsmfic as otfs
+from otfsmfic.air.resample import rate_ratio, resampled, shifted
 from otfsmfic.air.transmitter import lead_in
 from otfsmfic.cli.monitor import Figures, monitoring
 from otfsmfic.cli.radio_options import checked_offset, device_from, has_radio, warn_unused
@@ -20,7 +21,6 @@ from otfsmfic.cli.tx.options import check_options
 from otfsmfic.datagrams.udp import is_udp
 from otfsmfic.files.names import read_name
 from otfsmfic.files.recordings import format_of, write_recording
-from otfsmfic.files.resample import rate_ratio, resampled, shifted
 
 
 def _open_input(options: argparse.Namespace, transmitter: otfs.Transmitter, stack: ExitStack) -> Input:
