@@ -7,6 +7,7 @@ channel's last tap in samples. In shapes, ``frame_length`` and ``received_size``
 """
 
 from otfsmfic._version import __version__
+from otfsmfic.air.audio import FromAudio, ToAudio
 from otfsmfic.air.coding.frame_code import Decoding, FrameCode
 from otfsmfic.air.profile import PROFILES, Profile
 from otfsmfic.air.transmitter import Transmitter
@@ -48,12 +49,14 @@ __all__ = [
     "Experiment",
     "FrameCode",
     "FrameReport",
+    "FromAudio",
     "Grid",
     "MeasuredChannel",
     "Paths",
     "Profile",
     "Receiver",
     "Results",
+    "ToAudio",
     "Transmitter",
     "__version__",
     "ber",
