@@ -91,3 +91,14 @@ KMH = Unit(
     {"km/h": "1", "kmh": "1", "kph": "1", "m/s": "3.6", "km/s": "3600", "mph": "1.609344", "kn": "1.852"},
 )
 DECIBELS = Unit("dB", "20dB", {"db": "1"})
+
+
+def sample_rate_text(rate: float) -> str:
+    return f"{rate / 1e6:.10g} MS/s" if rate >= 1e6 else f"{rate / 1e3:.10g} kS/s"
+
+
+def hertz_text(hertz: float, sign: str = "") -> str:
+    """Rounded for a message. With ``sign="+"``, a positive value shows its sign."""
+    if abs(hertz) >= 1e6:
+        return f"{hertz / 1e6:{sign}.2f} MHz"
+    return f"{hertz / 1e3:{sign}.0f} kHz" if abs(hertz) >= 1e4 else f"{hertz:{sign}.0f} Hz"

@@ -14,6 +14,7 @@ df Hz, Kaiser's formulas give the window's shape and duration::
 
 import math
 import os
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -36,6 +37,12 @@ def audio_band(profile: Profile) -> tuple[float, float]:
         names = ", ".join(name for name in PROFILES if Profile.load(name).audio_carrier_hz)
         raise ValueError(f"this profile is not for audio. Use one of {names}, or a file that sets audio_carrier_hz")
     return profile.audio_carrier_hz - band_hz(profile) / 2, profile.audio_carrier_hz + band_hz(profile) / 2
+
+
+def with_carrier_moved(profile: Profile, offset_hz: float) -> Profile:
+    if (lowest := audio_band(profile)[0]) + offset_hz <= 0:
+        raise ValueError(f"the signal starts at {lowest:g} Hz, so it cannot be moved by {offset_hz:g} Hz")
+    return replace(profile, audio_carrier_hz=profile.audio_carrier_hz + offset_hz)
 
 
 def checked_audio_rate(profile: Profile, audio_rate: object) -> float:

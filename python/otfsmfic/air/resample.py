@@ -12,6 +12,7 @@ from otfsmfic import _native
 from otfsmfic.air.profile import Profile, band_hz
 
 MAX_RATIO = 64
+_MAX_AUDIO_RATIO = 1024  # for an audio profile, so that it reaches the lowest rate of an SDR
 _LARGEST_TERM = (
     20000  # of the fraction; it keeps the ratio's error far below the clock offsets that the receiver tracks
 )
@@ -24,11 +25,10 @@ _PHASOR_COUNT = 1 << 14
 def rate_ratio(profile: Profile, sample_rate: float) -> Fraction:
     """``sample_rate`` over the profile's rate. It checks that ``sample_rate`` covers the signal's bandwidth."""
     ratio = sample_rate / profile.sample_rate
-    needed = band_hz(profile)
-    if not needed <= sample_rate <= MAX_RATIO * profile.sample_rate:
+    needed, most = band_hz(profile), (_MAX_AUDIO_RATIO if profile.audio_carrier_hz else MAX_RATIO) * profile.sample_rate
+    if not needed <= sample_rate <= most:
         raise ValueError(
-            f"a sample rate of {sample_rate:g} does not suit this profile, which needs {needed:g} to "
-            f"{MAX_RATIO * profile.sample_rate:g}"
+            f"a sample rate of {sample_rate:g} does not suit this profile, which needs {needed:g} to {most:g}"
         )
     return Fraction(ratio).limit_denominator(math.floor(_LARGEST_TERM / max(ratio, 1)))
 

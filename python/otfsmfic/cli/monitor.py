@@ -17,6 +17,7 @@ Figures = dict[str, Any]
 
 _VERSION = 1
 _INTERVAL_SECONDS = 1.0
+HOLD_STEPS = 2  # a figure that comes once in a frame or packet is shown for the time of this many
 
 
 def add_monitor_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,17 +32,25 @@ def add_monitor_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def bit_rate_text(bits_per_second: float) -> str:
+    if bits_per_second < 999.5:
+        return f"{bits_per_second:.0f} bit/s"
     return f"{bits_per_second / 1e6:.2f} Mbit/s" if bits_per_second >= 1e6 else f"{bits_per_second / 1e3:.3g} kbit/s"
 
 
 class Rate:
-    """How fast a count has grown, per second, since the last update."""
+    """How fast a count has grown, per second, since the last update.
 
-    def __init__(self) -> None:
+    A count that grows once in ``step_seconds`` keeps its rate between the steps.
+    """
+
+    def __init__(self, step_seconds: float = 0.0) -> None:
+        self._hold_seconds = HOLD_STEPS * step_seconds
         self._time, self._count, self._rate = time.monotonic(), 0.0, 0.0
 
     def update(self, count: float) -> float:
         now = time.monotonic()
+        if self._rate and count == self._count and now - self._time < self._hold_seconds:
+            return self._rate
         if now - self._time > _INTERVAL_SECONDS / 2 or not self._count:  # a shorter time would give an uneven rate
             self._rate, self._time, self._count = max(count - self._count, 0) / max(now - self._time, 1e-9), now, count
         return self._rate

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import otfsmfic as otfs
-from otfsmfic._units import HERTZ
+from otfsmfic._units import HERTZ, sample_rate_text
 from otfsmfic.air.profile import band_hz, frame_seconds
 from otfsmfic.cli import standard_output
 from otfsmfic.files import sigmf_files
@@ -39,11 +39,11 @@ def add_radio_arguments(parser: argparse.ArgumentParser, profile: str | None) ->
     formats = f"the sample format: {', '.join(FORMATS)} or a known extension (default: from the name; cf32 in a pipe)"
     parser.add_argument("--format", help=formats)
     fallback = "the profile's" if profile else "what the recording gives, or else the profile's"
-    rate = f"the sample rate of the recording or the radio in Hz, such as 4M (default: {fallback})"
+    rate = f"the sample rate of the recording or the radio in Hz, such as 4M (default: {fallback}; 48k for audio)"
     parser.add_argument("--sample-rate", type=hertz, metavar="HZ", help=rate)
     frequency = "the signal's carrier frequency in Hz, such as 915M (no default; a radio needs it)"
     parser.add_argument("--frequency", type=hertz, metavar="HZ", help=frequency)
-    offset = "the signal's offset from the centre of the recording, in Hz (default: 0)"
+    offset = "the signal's offset from the centre of the recording, or from its audio carrier, in Hz (default: 0)"
     parser.add_argument("--offset", type=hertz, metavar="HZ", help=offset)
     parser.add_argument("--quiet", action="store_true", help="print only warnings and errors")
     radio = parser.add_argument_group("radios")
@@ -83,7 +83,7 @@ def checked_offset(offset: float, profile: otfs.Profile, sample_rate: float) -> 
     margin = (sample_rate - band_hz(profile)) / 2
     if abs(offset) > margin + 1:
         raise ValueError(
-            f"a signal {offset / 1e3:g} kHz from the centre does not fit in {sample_rate / 1e6:g} MS/s, "
+            f"a signal {offset / 1e3:g} kHz from the centre does not fit in {sample_rate_text(sample_rate)}, "
             f"which leaves {margin / 1e3:g} kHz on each side"
         )
     return offset / sample_rate

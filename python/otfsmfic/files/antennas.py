@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from otfsmfic._units import sample_rate_text
 from otfsmfic.files.recordings import Recording
 
 # One program may write several pipes in turn. It would block for ever if we waited for one without reading the others.
@@ -42,7 +43,8 @@ class _Reader:
 
     def take(self, count: int) -> np.ndarray:
         """The next ``(antennas, count)`` samples, with zeros after the end."""
-        samples, filled = np.zeros((self.recording.antennas, count), np.complex64), 0
+        sample_type = np.float32 if self.recording.is_real else np.complex64
+        samples, filled = np.zeros((self.recording.antennas, count), sample_type), 0
         while self._chunks and filled < count:
             part, rest = np.hsplit(self._chunks.popleft(), [count - filled])
             samples[:, filled : filled + part.shape[1]] = part
@@ -86,8 +88,8 @@ def _common_rate(recordings: dict[str, Recording]) -> float | None:
     for name, rate in rates:
         if abs(rate - rates[0][1]) >= 1:  # a WAV header rounds it
             raise ValueError(
-                f"{rates[0][0]} has a sample rate of {rates[0][1] / 1e6:.10g} MS/s, but {name} has "
-                f"{rate / 1e6:.10g} MS/s. The antennas need one sample clock"
+                f"{rates[0][0]} has a sample rate of {sample_rate_text(rates[0][1])}, but {name} has "
+                f"{sample_rate_text(rate)}. The antennas need one sample clock"
             )
     return rates[0][1] if rates else None
 
@@ -111,6 +113,9 @@ def combined(recordings: dict[str, Recording], give_up: Callable[[], bool]) -> R
     """
     if len(recordings) == 1:
         return next(iter(recordings.values()))
+    kinds = {each.is_real: name for name, each in recordings.items()}
+    if len(kinds) > 1:
+        raise ValueError(f"{kinds[True]} holds real audio, but {kinds[False]} is read as I and Q")
     readers, tuning = [_Reader(*item) for item in recordings.items()], _common_tuning(recordings)
     return Recording(
         _common_rate(recordings),
@@ -120,4 +125,5 @@ def combined(recordings: dict[str, Recording], give_up: Callable[[], bool]) -> R
         {f"{place} of {name}": taken for name, each in recordings.items() for place, taken in each.origins.items()},
         tuning.centre_step,
         sum(each.antennas for each in recordings.values()),
+        is_real=True in kinds,
     )

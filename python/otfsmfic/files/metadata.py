@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from otfsmfic._units import sample_rate_text
+
 RATE, CENTRE = "rate", "centre"
 _OPTIONS = {RATE: "--sample-rate", CENTRE: "--centre"}
 _SAME_BAND = 100e6  # Hz: more than a signal's offset in a recording, and far less than a field's modulus
@@ -20,7 +22,7 @@ class Value(NamedTuple):
     modulus: int | None = None  # of a field that is too short for every frequency
 
     def __str__(self) -> str:
-        return f"{self.hertz / 1e6:.10g} " + ("MS/s" if self.quantity == RATE else "MHz")
+        return sample_rate_text(self.hertz) if self.quantity == RATE else f"{self.hertz / 1e6:.10g} MHz"
 
     def agrees_with(self, other: "Value") -> bool:
         """A whole step is allowed, because some programs round and others cut digits off."""

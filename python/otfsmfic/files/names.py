@@ -15,11 +15,14 @@ _SPELLINGS = {
     "cu16": "cu16_le complex32u",
     "cs32": "ci32 ci32_le",
     "cf64": "fc64 cf64_le",
+    "rf32": "rf32_le f32le float_le",  # real samples, also as SigMF, FFmpeg and ALSA name them
+    "rs16": "ri16 ri16_le s16le s16_le",
     "wav": "",
     "sigmf": "sigmf-meta sigmf-data sigmf.gz sigmf.xz sigmf.zip",
 }
 FORMATS = tuple(_SPELLINGS)
 FORMAT_OF = {spelling: name for name, others in _SPELLINGS.items() for spelling in (name, *others.split())}
+_ALSO_REAL = {"f32": "rf32", "s16": "rs16"}  # SatDump means I and Q by these, and SoX means audio
 
 PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _PLAIN, _EXPONENT = r"\d+(?:\.\d+)?", r"\d\.\d+e[+-]\d+"
@@ -50,9 +53,14 @@ def format_named(spelling: str) -> str:
     if (kind := FORMAT_OF.get(spelling.strip().lower().lstrip("."))) is None:
         raise ValueError(
             f"unknown format {spelling!r}. Give cf32 or cf64 (floats), cs8, cs16 or cs32 (signed integers), "
-            "cu8 or cu16 (unsigned), wav or sigmf"
+            "cu8 or cu16 (unsigned), rf32 or rs16 (real audio), wav or sigmf"
         )
     return kind
+
+
+def real_format(name: str, given: str | None) -> str | None:
+    """The real format that the ``given`` spelling, or else the extension, may also stand for."""
+    return _ALSO_REAL.get((name if given is None else f".{given}").strip().lower().rpartition(".")[2])
 
 
 def _value(quantity: str, text: str) -> Value:

@@ -11,7 +11,8 @@ import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,7 +21,7 @@ import numpy as np
 from otfsmfic._files import naming, replace_file
 from otfsmfic.files import portapack, sigmf_files, wav
 from otfsmfic.files.metadata import CENTRE, RATE, choose_values, describe, offset_from
-from otfsmfic.files.names import FORMATS, NAME, format_named, read_name, values_in_name
+from otfsmfic.files.names import FORMATS, NAME, format_named, read_name, real_format, values_in_name
 from otfsmfic.files.pipes import GaveUpError, Pipe, is_ready, open_at_once, pieces
 from otfsmfic.files.samples import RAW, Stored, stacked
 
@@ -39,12 +40,15 @@ _ARCHIVE_ERRORS = (
 @dataclass(frozen=True)
 class Recording:
     sample_rate: float | None  # None if the file does not give it
-    chunks: Iterator[np.ndarray]  # complex64: (n,) for one antenna, and (antennas, n) for several
+    chunks: Iterator[np.ndarray]  # complex64 or float32: (n,) for one antenna, and (antennas, n) for several
     ready: Callable[[], bool]  # whether the next chunk is available without waiting
     centres: tuple[float, ...] = ()  # each frequency that the radio was tuned to
     origins: dict[str, dict[str, str]] = field(default_factory=dict)  # each place, with descriptions of what it gave
     centre_step: float = 1.0  # in Hz: a name may round the centre
     antennas: int = 1
+    is_real: bool = False  # whether the chunks are float32 audio
+    # If the format leaves it open whether these are I and Q: how many interleaved audio channels they may be instead.
+    audio_channels: int = 0
 
     def offset_of(self, frequency: float, margin: float) -> float:
         """A signal's offset from the first centre. The signal fits within ``margin`` of the centre. All in Hz."""
@@ -96,7 +100,7 @@ def _errors_naming(name: str) -> Iterator[None]:
         raise ValueError(f"{name}: {cause}") from None
 
 
-def _chunks(name: str, stored: Stored, antennas: int) -> Iterator[np.ndarray]:
+def _chunks(name: str, stored: Stored, antennas: int, may_be_mono: bool) -> Iterator[np.ndarray]:
     size, left_over = antennas * stored.encoding.size, b""
     with _errors_naming(name), suppress(GaveUpError):
         for piece in stored.pieces:
@@ -105,7 +109,7 @@ def _chunks(name: str, stored: Stored, antennas: int) -> Iterator[np.ndarray]:
             left_over = raw[whole:]
             samples = stored.encoding.decode(raw[:whole])
             yield stacked([samples[index::antennas] for index in range(antennas)])
-    if left_over:
+    if left_over and not (may_be_mono and 2 * len(left_over) == size):
         warnings.warn(f"{name} ends with part of a sample, which was left out", RuntimeWarning, stacklevel=2)
 
 
@@ -165,9 +169,21 @@ def read_recording(
         rate, step = rates[0].hertz if rates else None, centres[0].step if centres else 1.0
         antennas, tuned = stored.channels or raw_antennas, tuple(centre.hertz for centre in centres)
         if antennas > 1:
-            origin = sigmf_files.ORIGIN if stored.channels else ANTENNAS_OPTION
+            origin = {"sigmf": sigmf_files.ORIGIN, "wav": wav.ORIGIN}.get(kind, ANTENNAS_OPTION)
             origins.setdefault(origin, {})["antennas"] = f"{antennas} interleaved antennas"
-        yield Recording(rate, _chunks(name, stored, antennas), ready, tuned, origins, step, antennas)
+        is_real, audio_channels = stored.encoding.is_real, 0
+        if antennas == 1 and not is_real:
+            audio_channels = 2 if kind == "wav" else int(real_format(name, given_format) is not None)
+        chunks = _chunks(name, stored, antennas, may_be_mono=audio_channels == 1)
+        yield Recording(rate, chunks, ready, tuned, origins, step, antennas, is_real, audio_channels)
+
+
+def takes_audio(name: str, given_format: str | None, prefers_audio: bool) -> bool:
+    """Whether to write real samples. ``prefers_audio`` decides for the formats that can hold both kinds."""
+    kind = format_of(name, given_format, reading=False)
+    if kind == "wav" or real_format(name, given_format):
+        return prefers_audio
+    return kind in RAW and RAW[kind].is_real
 
 
 def write_recording(
@@ -178,11 +194,13 @@ def write_recording(
     frequency: float | None = None,
     description: str = "",
     standard_output: IO[bytes] | None = None,
+    is_real: bool = False,
 ) -> None:
-    """``-`` is ``standard_output``. WAV gets 16-bit samples, and SigMF ``cf32_le``."""
+    """``-`` is ``standard_output``. WAV gets 16-bit samples, and SigMF ``cf32_le``. ``takes_audio`` gives ``is_real``."""
     kind, path = format_of(name, given_format, reading=False), Path(name)
-    encoding = RAW[{"wav": "cs16", "sigmf": "cf32"}.get(kind, kind)]
-    opening = wav.header(sample_rate, None) if kind == "wav" else b""
+    encoding = replace(RAW[{"wav": "cs16", "sigmf": "cf32"}.get(kind, kind)], is_real=is_real)
+    wav_header = partial(wav.header, sample_rate, channels=1 if is_real else 2)
+    opening = wav_header(None) if kind == "wav" else b""
     metadata = sigmf_files.metadata_text(sample_rate, frequency, description) if kind == "sigmf" else b""
     archive = kind == "sigmf" and sigmf_files.is_archive(path)
     if archive and not name.lower().endswith(".sigmf"):
@@ -203,7 +221,7 @@ def write_recording(
             stream.flush()  # a live reader must get each chunk at once
         if kind == "wav" and name != "-" and stream.seekable():
             stream.seek(0)
-            stream.write(wav.header(sample_rate, written))
+            stream.write(wav_header(written))
         stream.flush()
         if archive:
             sigmf_files.write_archive(path, metadata, stream)

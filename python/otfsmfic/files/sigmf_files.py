@@ -25,7 +25,7 @@ ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 _GENERATOR = "gr-otfsmfic"
 ORIGIN = "the SigMF metadata"
 _MAX_META_BYTES = 1 << 28
-_DATATYPE = re.compile(r"c((f32|f64|[iu]32|[iu]16)_[lb]e|[iu]8(_[lb]e)?)")
+_DATATYPE = re.compile(r"[cr]((f32|f64|[iu]32|[iu]16)_[lb]e|[iu]8(_[lb]e)?)")
 
 
 def is_archive(path: Path) -> bool:
@@ -74,11 +74,11 @@ def _stored(document: dict[str, Any], stream: IO[bytes], size: int) -> Stored:
     fields = document["global"]
     datatype = fields.get("core:datatype")
     if not isinstance(datatype, str) or not _DATATYPE.fullmatch(datatype.lower()):
-        raise ValueError(f"core:datatype is {datatype!r}, and the receiver needs complex samples such as cf32_le")
+        raise ValueError(f"core:datatype is {datatype!r}, and the receiver needs a type such as cf32_le or ri16_le")
     channels = integer(fields.get("core:num_channels", 1), "core:num_channels", 1, 1 << 31)
     if channels > MAX_ANTENNAS:
         raise ValueError(f"it has {channels} channels, and the receiver takes at most {MAX_ANTENNAS}")
-    encoding = Encoding(dtype_info(datatype.lower())["component_dtype"].str)
+    encoding = Encoding(dtype_info(datatype.lower())["component_dtype"].str, datatype.lower().startswith("r"))
     rate = fields.get("core:sample_rate")
 
     # A capture may have header bytes ahead of its samples. A sample index counts all channels as one.

@@ -10,7 +10,7 @@ from itertools import chain
 from typing import IO, NamedTuple
 
 from otfsmfic.air.packets import MAX_PACKET_BYTES, fewest_frames, packet_bytes
-from otfsmfic.air.profile import Profile
+from otfsmfic.air.profile import Profile, frame_seconds
 from otfsmfic.files import erasure, headers
 from otfsmfic.files.assembler import FileAssembler
 from otfsmfic.files.headers import MAX_FILE_BYTES
@@ -19,6 +19,8 @@ from otfsmfic.files.pipes import is_ready
 __all__ = ["MAX_FILE_BYTES", "PAUSE", "FileAssembler", "file_packets", "packet_frames"]
 
 _PACKET_BYTES = 4096  # a lost frame loses its whole packet, so about this many bytes
+# On a slow link it is cut to this air time, since nothing comes out before its end. Its header must stay a small part.
+_PACKET_SECONDS, _LEAST_PACKET_BYTES = 2.0, 256
 _CHECKED_BYTES = 1 << 16  # a file is read and checked for changes in pieces of this size
 _AGGREGATION_SECONDS = 0.02  # how long bytes from a pipe wait for more to fill their packet
 PAUSE = b""  # yielded in place of a packet when the pipe is idle
@@ -94,7 +96,8 @@ def _file_parts(stream: IO[bytes], size: int, crcs: Sequence[int], capacity: int
 
 def packet_frames(profile: Profile) -> int:
     """How many frames a full packet takes, without redundancy."""
-    return max(_PACKET_BYTES // profile.frame_bytes, 1)
+    frames = min(_PACKET_BYTES // profile.frame_bytes, int(_PACKET_SECONDS / frame_seconds(profile)))
+    return max(frames, fewest_frames(profile, _LEAST_PACKET_BYTES))
 
 
 def _symbol_bytes(profile: Profile) -> int:

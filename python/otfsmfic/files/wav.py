@@ -1,38 +1,50 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Two-channel WAV. The standard library reads neither float samples nor the header of an interrupted recording."""
+"""WAV. The standard library reads neither float samples nor the header of an interrupted recording.
+
+Two channels are read as I and Q. Any other number is real audio, with an antenna for each channel.
+"""
 
 import struct
 import warnings
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from typing import IO
+from typing import IO, NamedTuple
 
+from otfsmfic._checks import MAX_ANTENNAS
 from otfsmfic.files.auxi import read_auxi
 from otfsmfic.files.metadata import CENTRE, RATE, Value
 from otfsmfic.files.riff import DATA, UNKNOWN_SIZE, Chunk, read_chunks, seek_past
 from otfsmfic.files.samples import Encoding, Stored
 
 HEADER_BYTES = 44
+ORIGIN = "the WAV header"
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _COMPONENTS = {(_PCM, 8): "|u1", (_PCM, 16): "<i2", (_PCM, 24): "<i3", (_PCM, 32): "<i4"}
 _COMPONENTS |= {(_FLOAT, 32): "<f4", (_FLOAT, 64): "<f8"}
 _MAX_CHUNKS = 1000  # that are searched for the format and the metadata
 
 
-def _format(body: bytes) -> tuple[Encoding, float]:
+class _Layout(NamedTuple):
+    encoding: Encoding
+    rate: float
+    antennas: int
+
+
+def _format(body: bytes) -> _Layout:
     if len(body) < 16:
         raise ValueError("its format chunk is truncated")
     kind, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", body)
     if kind == _EXTENSIBLE:
         kind = int.from_bytes(body[24:26], "little")
-    if channels != 2:
-        raise ValueError(f"I and Q need a WAV file of 2 channels, but it has {channels}")
+    if not 1 <= channels <= MAX_ANTENNAS:
+        raise ValueError(f"it has {channels} channels, and the receiver takes 1 to {MAX_ANTENNAS}")
     if (kind, bits) not in _COMPONENTS:
         raise ValueError(f"WAV format {kind} with {bits} bits is not plain integer or floating-point samples")
-    return Encoding(_COMPONENTS[kind, bits]), float(rate)
+    is_real = channels != 2
+    return _Layout(Encoding(_COMPONENTS[kind, bits], is_real), float(rate), channels if is_real else 1)
 
 
-def _samples(chunks: Iterable[Chunk], layout: tuple[Encoding, float], known: list[Value]) -> Iterator[bytes]:
+def _samples(chunks: Iterable[Chunk], layout: _Layout, known: list[Value]) -> Iterator[bytes]:
     """The bytes of every data chunk."""
     seen = set(known)
     for name, body, left_out in chunks:
@@ -44,7 +56,7 @@ def _samples(chunks: Iterable[Chunk], layout: tuple[Encoding, float], known: lis
             message = f"a WAV chunk {name.decode()!r} of {len(body) + left_out} bytes was not read as samples"
             warnings.warn(message, RuntimeWarning, stacklevel=1)
         elif name == b"auxi":
-            for value in read_auxi(body, layout[1]):
+            for value in read_auxi(body, layout.rate):
                 if value.quantity == CENTRE and value not in seen:
                     seen.add(value)
                     message = f"an auxi chunk after the samples gives a centre of {value}, too late to be used"
@@ -70,18 +82,19 @@ def read_header(stream: IO[bytes]) -> Stored:
         elif name == DATA:
             if layout is None:
                 break
-            encoding, rate = layout
-            values = [Value(RATE, rate, "the WAV header")] if rate else []
+            encoding, rate, antennas = layout
+            values = [Value(RATE, rate, ORIGIN)] if rate else []
             values += [value for each in auxi for value in read_auxi(each, rate)]
-            return Stored(encoding, _samples(chunks, layout, values), tuple(values), channels=1)
+            return Stored(encoding, _samples(chunks, layout, values), tuple(values), antennas)
     raise ValueError("it has no format chunk followed by a data chunk")
 
 
-def header(sample_rate: float, data_bytes: int | None) -> bytes:
+def header(sample_rate: float, data_bytes: int | None, channels: int = 2) -> bytes:
     """For 16-bit samples. An unknown size, or one past 4 GiB, is marked as running to the end."""
     rate = round(sample_rate)
     if not 0 < rate < 1 << 30:
         raise ValueError(f"a WAV file cannot have a sample rate of {sample_rate:g}")
     size = UNKNOWN_SIZE if data_bytes is None else min(data_bytes, UNKNOWN_SIZE)
     opening = struct.pack("<4sI4s", b"RIFF", min(size + HEADER_BYTES - 8, UNKNOWN_SIZE), b"WAVE")
-    return opening + struct.pack("<4sIHHIIHH4sI", b"fmt ", 16, _PCM, 2, rate, 4 * rate, 4, 16, b"data", size)
+    layout = _PCM, channels, rate, 2 * channels * rate, 2 * channels, 16
+    return opening + struct.pack("<4sIHHIIHH4sI", b"fmt ", 16, *layout, b"data", size)

@@ -1,10 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Without ``--profile``, a setting is refused only if every built-in profile refuses it."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 import otfsmfic as otfs
+from otfsmfic.air.resample import MAX_RATIO
 
 _Candidate = TypeVar("_Candidate")
 _Result = TypeVar("_Result")
@@ -23,6 +24,11 @@ def accepted(candidates: Iterable[_Candidate], make: Callable[[_Candidate], _Res
             yield result
     if not any_accepted:
         raise ValueError(reasons[0])
+
+
+def searched_at(rate: float | None, profiles: Sequence[otfs.Profile]) -> Sequence[otfs.Profile]:
+    """Leaves out the profiles that would be a sliver of such wide samples, unless all would."""
+    return [each for each in profiles if (rate or 0) <= MAX_RATIO * each.sample_rate] or profiles
 
 
 def built_in_like(profile: otfs.Profile) -> dict[str, otfs.Profile]:

@@ -5,9 +5,8 @@ import argparse
 import json
 import sys
 import warnings
-from collections.abc import Sequence
 from contextlib import ExitStack
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import threadpoolctl
@@ -24,6 +23,7 @@ from otfsmfic.cli.rx.file_output import FileOutput
 from otfsmfic.cli.rx.options import ITERATIONS, check_options
 from otfsmfic.cli.rx.output import Output
 from otfsmfic.cli.rx.profile_receiver import ProfileReceiver
+from otfsmfic.cli.rx.readings import readings
 from otfsmfic.cli.rx.reception import Reception
 from otfsmfic.cli.rx.report import Report
 from otfsmfic.cli.rx.source import open_source
@@ -53,17 +53,22 @@ def _pipeline(options: argparse.Namespace, profile: otfs.Profile, antennas: int)
 def run(options: argparse.Namespace) -> int:
     check_options(options)
     profiles = distinct_waveforms() if options.profile is None else [otfs.Profile.load(options.profile)]
-    pipeline_of = cache(partial(_pipeline, options))
     # This comes first, so that a bad detector is refused before a radio is opened.
-    next(accepted(profiles, lambda profile: pipeline_of(profile, options.antennas or 1)))
+    unused = [next(accepted(profiles, lambda profile: _pipeline(options, profile, options.antennas or 1)))]
+
+    def pipeline_of(profile: otfs.Profile, antennas: int) -> Pipeline:
+        if unused and (unused[0].profile, unused[0].antennas) == (profile, antennas):
+            return unused.pop()
+        return _pipeline(options, profile, antennas)
+
     timeout = Timeout(options.timeout)
     with ExitStack() as stack, threadpoolctl.threadpool_limits(1):
-        output = _open_output(options, profiles, stack)
+        output = _open_output(options, stack)
         source = open_source(options, profiles, partial(_on_idle_pipe, output, timeout), stack)
         reception = Reception(
-            profiles,
-            lambda profile: ProfileReceiver(
-                pipeline_of(profile, source.recording.antennas), source, output, options.annotate
+            readings(source, profiles),
+            lambda reading: ProfileReceiver(
+                pipeline_of(reading.profile, reading.source.recording.antennas), reading, output, options.annotate
             ),
             may_change=output.follows_restarts and not options.annotate,
         )
@@ -108,13 +113,13 @@ def _on_idle_pipe(output: Output, timeout: Timeout) -> bool:
     return timeout.has_expired()
 
 
-def _open_output(options: argparse.Namespace, profiles: Sequence[otfs.Profile], stack: ExitStack) -> Output:
+def _open_output(options: argparse.Namespace, stack: ExitStack) -> Output:
     if not is_udp(options.output):
         return FileOutput(options.output, options.stdout.buffer, stack)
     is_stored = options.device is None and all(
         sys.stdin.seekable() if name == "-" else not Path(name).is_fifo() for name in options.recordings
     )
-    return DatagramOutput(options.output, profiles, is_stored, stack)
+    return DatagramOutput(options.output, is_stored, stack)
 
 
 def _print_results(options: argparse.Namespace, report: Report, output: Output) -> None:

@@ -4,8 +4,8 @@
 import dataclasses
 import math
 import time
-from collections.abc import Iterable
 from contextlib import ExitStack
+from functools import cache
 from typing import Any
 
 import otfsmfic as otfs
@@ -20,8 +20,8 @@ class DatagramOutput:
 
     complete, follows_restarts = False, True
 
-    def __init__(self, url: str, profiles: Iterable[otfs.Profile], paced: bool, stack: ExitStack) -> None:
-        self._decoder, self._hold_seconds = DatagramDecoder(), max(map(hold_seconds, profiles))
+    def __init__(self, url: str, paced: bool, stack: ExitStack) -> None:
+        self._decoder, self._hold_seconds = DatagramDecoder(), cache(hold_seconds)
         self._counters, self._sender = self._decoder.counters, UdpSender(url)
         stack.callback(self._sender.close)
         self._paced, self._stream_start = paced, -math.inf  # the time on our clock at which the samples began
@@ -34,9 +34,9 @@ class DatagramOutput:
     def succeeded(self) -> bool:
         return self._counters.datagrams > self._sender.failed
 
-    def add(self, packet: bytes, stream_seconds: float) -> bool:
+    def add(self, packet: bytes, stream_seconds: float, profile: otfs.Profile) -> bool:
         ignored = self._counters.ignored
-        datagrams = self._decoder.add(packet, time.monotonic() + self._hold_seconds)
+        datagrams = self._decoder.add(packet, time.monotonic() + self._hold_seconds(profile))
         if datagrams and self._paced:
             earliest = time.monotonic() - stream_seconds
             self._stream_start = min(max(self._stream_start, earliest), earliest + _LONGEST_PAUSE_SECONDS)

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 import otfsmfic as otfs
+from otfsmfic._units import hertz_text, sample_rate_text
 from otfsmfic.air.coding.header import CODE_RATES
 from otfsmfic.air.profile import band_hz
 from otfsmfic.cli.rx.antenna_report import antenna_name
@@ -24,10 +25,6 @@ _WIDTHS = (0.7, 1.25)  # of the profile's band, between which a signal in fading
 _EDGE = 0.4  # of the sample rate. A radio's filter may cut off a signal that reaches this far from the centre.
 _MARGIN_DB = 12  # over the Shannon limit. Noise alone then loses almost no frame.
 _STRONG_DB = 15  # above the noise floor. Noise alone then loses almost no header.
-
-
-def _hertz(value: float) -> str:
-    return f"{value / 1e6:.2f} MHz" if abs(value) >= 1e6 else f"{value / 1e3:.0f} kHz"
 
 
 def _is_clipped(sizes: np.ndarray, peak: float) -> bool:
@@ -52,6 +49,12 @@ class Diagnosis:
         self._headers = self._bad_headers = self._bad_payloads = 0
         self._carrier_offset, self._snr, self._bad_header_snr = Mean(), Mean(), Mean()
         self._ample_snr_db = math.inf
+        self.alerts: list[str] = []  # faults of the input that the user should hear of at once
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether the samples are too few or too faint to hold a frame, however they are read."""
+        return self._counters.samples < self._profile.frame_samples or not self._peak
 
     @property
     def has_headers(self) -> bool:
@@ -148,14 +151,17 @@ class Diagnosis:
 
     def _mistuning(self, centre: float) -> str:
         error = centre - self._source.offset
+        is_narrow = self._capture_range < 1e4  # then whole kHz are too coarse
         if self._source.frequency is not None:
-            remedy = f"try --frequency {(self._source.frequency + error) / 1e6:.3f}M"
+            remedy = f"try --frequency {(self._source.frequency + error) / 1e6:.{5 if is_narrow else 3}f}M"
         elif abs(centre) <= (self._sample_rate - self._band) / 2:
-            remedy = f"try --offset {centre / 1e3:.0f}k"
+            remedy = f"try --offset {centre:.0f}" if is_narrow else f"try --offset {centre / 1e3:.0f}k"
         else:
             way = "higher" if centre > 0 else "lower"
-            remedy = f"record it again with the centre {_hertz(abs(centre))} {way}, or at a higher sample rate"
-        return f"the carrier is {_hertz(abs(error))} off, and the limit is {_hertz(self._capture_range)}: {remedy}"
+            remedy = f"record it again with the centre {hertz_text(abs(centre))} {way}, or at a higher sample rate"
+        return (
+            f"the carrier is {hertz_text(abs(error))} off, and the limit is {hertz_text(self._capture_range)}: {remedy}"
+        )
 
     def causes(self) -> list[str]:
         """The likely reasons why no header was decoded."""
@@ -179,27 +185,30 @@ class Diagnosis:
         may_be_elsewhere = not any(map(self._has_our_width, self._signals()))
         tune = "--frequency or --offset" if self._source.frequency is None else "the right --frequency"
         causes += [rate, "the transmitter uses another grid, symbol rate or max_delay: give its --profile"]
-        causes += [f"the carrier is over {_hertz(self._capture_range)} off: give {tune}"] * may_be_elsewhere
+        causes += [f"the carrier is over {hertz_text(self._capture_range)} off: give {tune}"] * may_be_elsewhere
         causes += [f"the signal is absent or too weak (the peak is {self._peak:.3g} of full scale)"] * may_be_weak
+        if self._source.recording.audio_channels == 1 and self._source.sample_rate is None:
+            causes.append("the samples are real audio: give their --sample-rate")
         return causes + ["the samples are in another format: give --format"] * (self._source.frequency is None)
 
     def spectrum(self) -> list[str]:
         """Lines that describe the source's spectrum."""
-        if self._counters.bad_samples or not self._peak or self._counters.samples < self._profile.frame_samples:
+        if self._counters.bad_samples or self.is_certain:
             return []
         flat = "only a flat floor: noise, samples in another format, or a signal that fills the whole band"
         findings = [self._finding(signal) for signal in self._signals()] or [flat]
-        return [f"At {self._sample_rate / 1e6:g} MS/s, the spectrum shows:", *(f"- {each}" for each in findings)]
+        return [f"At {sample_rate_text(self._sample_rate)}, the spectrum shows:", *(f"- {each}" for each in findings)]
 
     def _finding(self, signal: Signal) -> str:
-        place = f"{'+' if signal.centre > 0 else ''}{_hertz(signal.centre)}"
-        line = f"a signal {_hertz(signal.width)} wide at {place}, {signal.height_db:.0f} dB above the noise floor"
+        place = f"{'+' if signal.centre > 0 else ''}{hertz_text(signal.centre)}"
+        line = f"a signal {hertz_text(signal.width)} wide at {place}, {signal.height_db:.0f} dB above the noise floor"
         if self._has_our_width(signal):
             return f"{line}. That is this profile's width"
         if signal.width < self._band / 8:
             return line
         if signal.width < self._band and abs(signal.centre) + signal.width / 2 > _EDGE * self._sample_rate:
             return f"{line}. It reaches the edge of the band, and may be cut off there: tune the radio towards it"
-        rate = self._sample_rate * self._band / signal.width / 1e6
-        advice = f"if this is its signal, --sample-rate is near {rate:.2g}M"
-        return f"{line}. This profile is {_hertz(self._band)} wide: {advice}"
+        rate = self._sample_rate * self._band / signal.width
+        near = f"{rate / 1e6:.2g}M" if rate >= 1e5 else f"{rate / 1e3:.2g}k"
+        advice = f"if this is its signal, --sample-rate is near {near}"
+        return f"{line}. This profile is {hertz_text(self._band)} wide: {advice}"

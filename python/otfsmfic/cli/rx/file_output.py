@@ -8,6 +8,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO, Any
 
+import otfsmfic as otfs
 from otfsmfic._files import naming
 from otfsmfic.cli.rx.diagnosis import CUT_SHORT
 from otfsmfic.cli.rx.output import check_writable
@@ -70,7 +71,7 @@ class FileOutput:
     def succeeded(self) -> bool:
         return self._assembler.whole
 
-    def add(self, packet: bytes, stream_seconds: float) -> bool:
+    def add(self, packet: bytes, stream_seconds: float, profile: otfs.Profile) -> bool:
         self._has_datagrams = self._has_datagrams or read_symbol(packet) is not None
         switches, is_useful = self._assembler.switches, self._assembler.add(packet)
         if self._assembler.switches > switches:

@@ -5,6 +5,8 @@ import os
 from pathlib import Path
 from typing import Any, Protocol
 
+import otfsmfic as otfs
+
 
 def check_writable(name: str | None) -> None:
     """Raises now, and not after a transmission that may not be repeated."""
@@ -31,7 +33,7 @@ class Output(Protocol):
     def follows_restarts(self) -> bool:
         """Whether it continues with a new sender's stream."""
 
-    def add(self, packet: bytes, stream_seconds: float) -> bool:
+    def add(self, packet: bytes, stream_seconds: float, profile: otfs.Profile) -> bool:
         """Takes a packet and its time in the samples. Returns whether it was of use, and so restarts the timeout."""
 
     def note_caught_up(self) -> None:

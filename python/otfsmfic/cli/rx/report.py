@@ -2,13 +2,17 @@
 """The figures that ``rx`` gives: its status line, notes and statistics."""
 
 import math
+import time
 from typing import Any
 
 import otfsmfic as otfs
-from otfsmfic.cli.monitor import Figures, Rate, bit_rate_text
+from otfsmfic._units import hertz_text
+from otfsmfic.air.profile import frame_seconds
+from otfsmfic.cli.monitor import HOLD_STEPS, Figures, Rate, bit_rate_text
 from otfsmfic.cli.rx.antenna_report import AntennaReport
 from otfsmfic.cli.rx.figures import Mean, figure, or_null
 from otfsmfic.cli.rx.output import Output
+from otfsmfic.files.transfer import packet_frames
 
 STATISTICS_VERSION = 1
 _AVERAGED = ("snr_db", "evm_db", "level_dbfs", "carrier_offset_hz", "delay_spread_s", "doppler_spread_hz", "iterations")
@@ -20,12 +24,18 @@ def _latest(known: float, new: float) -> float:
 
 
 class Report:
-    """It keeps only sums, so that memory does not grow with the stream."""
+    """It keeps only sums, so that memory does not grow with the stream. ``audio_carrier_hz`` is 0 for I and Q."""
 
-    def __init__(self, profile: otfs.Profile, counters: otfs.Counters, output: Output, antennas: int) -> None:
+    def __init__(
+        self, profile: otfs.Profile, counters: otfs.Counters, output: Output, antennas: int, audio_carrier_hz: float
+    ) -> None:
+        self._audio_carrier_hz, self._frame_seconds = audio_carrier_hz, frame_seconds(profile)
         self._profile, self._counters, self._output = profile, counters, output
         self._means = {key: Mean() for key in _AVERAGED}
-        self._recent_snr, self._rate, self._antennas = Mean(), Rate(), AntennaReport(antennas, profile.sample_rate)
+        self._recent_snr, self._antennas = Mean(), AntennaReport(antennas, profile.sample_rate)
+        self._rate = Rate(packet_frames(profile) * self._frame_seconds)
+        self._held_snr: Figures = {}
+        self._held_until = -math.inf
         self._has_headers = self._inverted = False
         self._clock_ppm = self._image_db = self._leak_db = math.nan
         self._strongest_tone = (-math.inf, 0.0)
@@ -66,10 +76,12 @@ class Report:
     def figures(self) -> Figures:
         """For ``--json-lines``. The SNR and the rate are the means since the last call."""
         snr_db, self._recent_snr, of_output = self._recent_snr.value, Mean(), self._output.figures()
+        snr, now = {"snr_db": or_null(snr_db), **self._antennas.figures()}, time.monotonic()
+        if snr["snr_db"] is not None:  # a frame may last longer than the time between calls
+            self._held_snr, self._held_until = snr, now + HOLD_STEPS * self._frame_seconds
         return {
             "stream_seconds": self._counters.samples / self._profile.sample_rate,
-            "snr_db": or_null(snr_db),
-            **self._antennas.figures(),
+            **(self._held_snr if now < self._held_until else snr),
             **{key: getattr(self._counters, key) for key in _FRAME_COUNTS},
             **of_output,
             "bits_per_second": 8 * self._rate.update(of_output["bytes"]),
@@ -90,8 +102,9 @@ class Report:
 
     def _removals(self) -> list[str]:
         counters, (level, hz) = self._counters, self._strongest_tone
+        place = hertz_text(self._audio_carrier_hz + hz) if self._audio_carrier_hz else hertz_text(hz, "+")
         kinds = [
-            (counters.frames_with_tones, "tones" + figure(" (up to {:+.0f} dB, at {:+.0f} kHz)", level, hz / 1e3)),
+            (counters.frames_with_tones, "tones" + figure(f" (up to {{:+.0f}} dB, at {place})", level)),
             (counters.frames_with_impulses, "impulses"),
             (counters.frames_with_iq_image, "an IQ image" + figure(" ({:.0f} dB)", self._image_db)),
             (
@@ -107,7 +120,8 @@ class Report:
         counters, notes = self._counters, list(self._profile_note)
         # Without a good frame, these may be artefacts of a signal that is mistuned or distorted.
         if counters.frames_good or counters.pattern_frames:
-            notes += ["The spectrum was inverted (I and Q swapped), and this was corrected."] * self._inverted
+            cause = "the other sideband" if self._audio_carrier_hz else "I and Q swapped"
+            notes += [f"The spectrum was inverted ({cause}), and this was corrected."] * self._inverted
             notes += self._removals()
         if counters.senders > 1:
             notes.append(f"{counters.senders} senders were received, or one that restarted.")
@@ -117,4 +131,5 @@ class Report:
 
     def warnings(self) -> list[str]:
         """As ``notes``, but ``--quiet`` does not hide them."""
-        return self._antennas.warnings() + self._output.warnings()
+        # Stereo often has one channel unused, and two microphones are rarely at the same distance.
+        return ([] if self._audio_carrier_hz else self._antennas.warnings()) + self._output.warnings()

@@ -13,16 +13,18 @@ import otfsmfic as otfs
 from otfsmfic.air.profile import band_hz
 from otfsmfic.air.resample import rate_ratio
 from otfsmfic.cli.radio_options import checked_offset, device_from, has_radio, warn_unused
-from otfsmfic.cli.rx.candidates import accepted
+from otfsmfic.cli.rx.candidates import accepted, searched_at
 from otfsmfic.files.antennas import combined
 from otfsmfic.files.recordings import ANTENNAS_OPTION, Recording, read_recording
 
 
 class Source(NamedTuple):
     recording: Recording
-    sample_rate: float | None  # None stands for the profile's own
+    sample_rate: float | None  # None stands for the profile's own, or the usual rate of audio
     offset: float  # of the signal from the stream's centre, in Hz
     frequency: float | None = None  # the carrier for which a radio was tuned. None if it is not a radio.
+    audio_offset: float = 0.0  # takes the place of ``offset`` if I and Q are read as audio
+    antennas: int | None = None  # how many the user asked for
 
     @property
     def is_assumed_interleaved(self) -> bool:
@@ -61,7 +63,7 @@ def _open_device(options: argparse.Namespace, profiles: Sequence[otfs.Profile], 
 
     def device_at(rate: float) -> Any:
         # The built-in bands differ by less than the filter's margin, so the narrowest one's filter passes them all.
-        return min(accepted(profiles, partial(device_for, rate)), key=lambda device: device.band)
+        return min(accepted(searched_at(rate, profiles), partial(device_for, rate)), key=lambda device: device.band)
 
     def opened(device: Any) -> Source:
         recording = stack.enter_context(receiving(device))
@@ -82,7 +84,9 @@ def _open_recordings(options: argparse.Namespace, has_timed_out: Callable[[], bo
         )
         for name in options.recordings
     }
-    if options.antennas not in (None, sum(each.antennas for each in recordings.values())):
+    counts = [None, sum(each.antennas for each in recordings.values())]
+    counts += [each.audio_channels for each in recordings.values() if len(recordings) == 1]
+    if options.antennas not in counts:
         held = " and ".join(f"{name} holds {each.antennas}" for name, each in recordings.items())
         raise ValueError(f"--antennas is {options.antennas}, but {held}")
     return combined(recordings, has_timed_out)
@@ -98,7 +102,13 @@ def open_source(
     rate = recording.sample_rate if options.sample_rate is None else options.sample_rate
     for origin, taken in () if options.quiet else recording.origins.items():
         print(f"From {origin}: {', '.join(taken.values())}.", file=sys.stderr)
-    if len(recording.centres) == 1 and options.frequency is not None and options.offset is None:
-        margin = max((rate or profile.sample_rate) - band_hz(profile) for profile in profiles) / 2
-        return Source(recording, rate, recording.offset_of(options.frequency, margin))
-    return Source(recording, rate, _offset(options, recording.centres))
+    if recording.is_real:
+        warn_unused(options, "on audio", "frequency", "centre")
+        offset = options.offset or 0.0
+    elif len(recording.centres) == 1 and options.frequency is not None and options.offset is None:
+        searched = searched_at(rate, profiles)
+        margin = max((rate or profile.sample_rate) - band_hz(profile) for profile in searched) / 2
+        offset = recording.offset_of(options.frequency, margin)
+    else:
+        offset = _offset(options, recording.centres)
+    return Source(recording, rate, offset, audio_offset=options.offset or 0.0, antennas=options.antennas)

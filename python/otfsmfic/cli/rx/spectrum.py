@@ -8,6 +8,7 @@ import numpy as np
 _BINS, _SEGMENTS_A_CHUNK = 512, 16
 _ABOVE_FLOOR, _LOWEST_FLOOR, _ROUNDING = 2.5, 1e-4, 1e-15  # power ratios
 _MOST_SHOWN = 3
+_AUDIO_BIN_HZ, _HUM_HZ = 20, 100
 
 
 class Signal(NamedTuple):
@@ -57,3 +58,29 @@ class SpectrumSurvey:
             height = 10 * np.log10(power[first:end].mean() / floor)
             signals.append(Signal(float(centre * step), float((end - first) * step), float(height)))
         return signals
+
+
+class OccupiedBand:
+    """The frequencies between which real audio has 99% of its power, without DC and hum."""
+
+    def __init__(self, sample_rate: float) -> None:
+        self._window = np.hanning(max(round(sample_rate / _AUDIO_BIN_HZ), 4))
+        self._hertz = np.fft.rfftfreq(self._window.size, 1 / sample_rate)
+        self._power = np.zeros(self._hertz.size)
+        self._rest: np.ndarray | None = None
+
+    def add(self, samples: np.ndarray) -> None:
+        """``(n,)`` or ``(channels, n)``."""
+        rows = np.atleast_2d(samples)
+        rows = rows if self._rest is None else np.concatenate([self._rest, rows], axis=1)
+        whole = rows.shape[1] - rows.shape[1] % self._window.size
+        segments, self._rest = rows[:, :whole].reshape(-1, self._window.size), rows[:, whole:]
+        finite = segments[np.isfinite(segments).all(axis=1)]
+        self._power += (abs(np.fft.rfft(finite * self._window)) ** 2).sum(axis=0)
+
+    def edges(self) -> tuple[float, float] | None:
+        total = np.cumsum(self._power * (self._hertz > _HUM_HZ))
+        if not total[-1]:
+            return None
+        lowest, highest = self._hertz[np.searchsorted(total, total[-1] * np.array([0.005, 0.995]))]
+        return float(lowest), float(highest)

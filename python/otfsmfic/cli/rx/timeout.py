@@ -6,14 +6,17 @@ import time
 
 import otfsmfic as otfs
 from otfsmfic._checks import real
+from otfsmfic.air.profile import frame_seconds
 from otfsmfic.files.transfer import packet_frames
+
+_LEAST_FRAMES = 2.5
 
 
 class Timeout:
     """Expires when nothing of use has come for ``seconds``.
 
     A packet shows whether it is of use only at its last frame. So other good frames extend the wait, but by no more
-    than one packet's air time.
+    than one packet's air time. Once frames come, the wait is long enough for the next one and for a lost one.
     """
 
     def __init__(self, seconds: float | None) -> None:
@@ -28,11 +31,13 @@ class Timeout:
     def update(self, useful: int, good_frames: int, profile: otfs.Profile) -> None:
         """Takes the counts so far. ``useful`` counts whatever the reception is waiting for."""
         has_more_frames, self._good_frames = good_frames > self._good_frames, good_frames
+        if has_more_frames:
+            self._seconds = max(self._seconds, _LEAST_FRAMES * frame_seconds(profile))
         if useful != self._useful:  # it falls if the profile changes
             self._useful = useful
             self.restart()
         elif has_more_frames:
-            packet_seconds = packet_frames(profile) * profile.frame_samples / profile.sample_rate
+            packet_seconds = packet_frames(profile) * frame_seconds(profile)
             self._deadline = min(time.monotonic() + self._seconds, self._plain_deadline + packet_seconds)
 
     def has_expired(self) -> bool:
@@ -41,5 +46,7 @@ class Timeout:
     def explanation(self) -> str:
         others = self._good_frames - self._good_frames_at_restart
         return (
-            f"No good frame came for {self._seconds:g} s" + f", except {others} with nothing new" * bool(others) + ". "
+            f"No good frame came for {round(self._seconds, 6):g} s"
+            + f", except {others} with nothing new" * bool(others)
+            + ". "
         )

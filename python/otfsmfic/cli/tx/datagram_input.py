@@ -50,7 +50,11 @@ class DatagramInput(Input):
         self._encoder = DatagramEncoder(transmitter.profile, redundancy, options.queue)
         self._encoder.backlog.seconds += options.lead_in
         packets = paced_packets(self._encoder, lambda: not self._thread.is_alive(), lead_in_seconds=options.lead_in)
-        self._listener, self._rate, self._warned = UdpListener(options.file), Rate(), False
+        self._listener, self._rate, self._warned = (
+            UdpListener(options.file),
+            Rate(self._encoder.sizes.packet_seconds),
+            False,
+        )
         stack.callback(self._listener.close)
         self._stopping = False
         self._thread = threading.Thread(target=self._listen, daemon=True)

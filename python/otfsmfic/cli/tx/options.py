@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--lead-in", type=float, default=0.0, metavar="SECONDS", help=lead_in)
     papr = (
         "limit the peaks to this peak-to-average power ratio, from 2.5 to 13 dB, or auto for the best one, or off; "
-        "this raises the mean power by up to 11 dB (default: the profile's, which is off)"
+        "this raises the mean power by up to 11 dB (default: the profile's, which is auto for audio and else off)"
     )
     parser.add_argument("--papr", metavar="DB", help=papr)
     add_monitor_arguments(parser)
