@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import otfsmfic as otfs
 from otfsmfic.channel.delay_profiles import LTE, TDL
 from otfsmfic.channel.taps import delay_doppler_map
+from otfsmfic.channel.watterson import WATTERSON
 from support.frames import gaussian, grid_matrix, time_matrix
 
 GRID = otfs.Grid(8, 6, 5)
@@ -61,7 +62,7 @@ def test_noise_is_circular_gaussian_at_the_snr():
     assert abs(np.mean(noise**2)) < 0.015
 
 
-@pytest.mark.parametrize("name", [name for name in otfs.CHANNELS if name != "awgn"])
+@pytest.mark.parametrize("name", [name for name in otfs.CHANNELS if name != "awgn" and name not in WATTERSON])
 def test_models_have_unit_power_and_jakes_doppler(name, rng):
     draws = [otfs.ChannelModel(name).draw(otfs.Grid(), rng) for _ in range(1000)]
     assert np.mean([np.sum(abs(paths.gains) ** 2) for paths in draws]) == pytest.approx(1, abs=0.06)

@@ -8,9 +8,8 @@ from typing import Any
 from otfsmfic.air.profile import Profile
 from otfsmfic.air.transmitter import rms_level
 from otfsmfic.channel.measured import MeasuredChannel
-from otfsmfic.channel.models import ChannelModel
-from otfsmfic.channel.paths import Paths
-from otfsmfic.channel.stream import AnyModel, Channel
+from otfsmfic.channel.models import ChannelModel, for_oversampling
+from otfsmfic.channel.stream import AnyModel, Channel, CheckedModel
 from otfsmfic.waveform.grid import Grid
 
 
@@ -38,10 +37,10 @@ class AirChannel(Channel):
         self._noise_scale = noise_scale(self._profile, papr_db)
         self.snr_db = self._snr_db
 
-    def _draw(self, model: ChannelModel | MeasuredChannel | Paths) -> tuple[Paths, ...]:
+    def _at_own_rate(self, model: CheckedModel) -> CheckedModel:
         if isinstance(model, ChannelModel) and model.spacing_hz != self._spacing_hz:
             model = dataclasses.replace(model, spacing_hz=self._spacing_hz)
         if isinstance(model, MeasuredChannel):
             model = copy.copy(model)
             model.spacing_hz = self._spacing_hz
-        return super()._draw(model)
+        return for_oversampling(model, self.grid) if isinstance(model, ChannelModel) else model

@@ -12,17 +12,18 @@ from otfsmfic import _native
 from otfsmfic._checks import antenna_count, complex_array, integer
 from otfsmfic.channel.antennas import antenna_paths, check_model, checked_correlation
 from otfsmfic.channel.measured import MeasuredChannel, names_responses, replayed
-from otfsmfic.channel.models import ChannelModel
+from otfsmfic.channel.models import ChannelModel, gaussian_fading
 from otfsmfic.channel.noise import draw_polar, noise_variance
 from otfsmfic.channel.paths import Paths, native_paths, single_taps
 from otfsmfic.channel.taps import MAX_DELAY, check_size
 from otfsmfic.waveform.grid import Grid, checked_grid, leading_samples
 from otfsmfic.waveform.transform import as_frames
 
-AnyModel = ChannelModel | MeasuredChannel | Paths | str | os.PathLike
+CheckedModel = ChannelModel | MeasuredChannel | Paths
+AnyModel = CheckedModel | str | os.PathLike
 
 
-def checked_model(model: AnyModel) -> ChannelModel | MeasuredChannel | Paths:
+def checked_model(model: AnyModel) -> CheckedModel:
     if isinstance(model, ChannelModel | MeasuredChannel | Paths):
         return model
     return MeasuredChannel(model) if names_responses(model) else ChannelModel(model)  # type: ignore[arg-type]
@@ -47,7 +48,8 @@ class Channel:
         model: A ``ChannelModel`` or its name, a ``MeasuredChannel`` or its file, or fixed ``Paths``.
         snr_db: Es/N0 in dB, for samples of unit power. ``math.inf`` gives no noise.
         seed: The seed of the paths and the noise. With None, each run differs.
-        hold: The number of frames for which the paths stay the same. With 0, they never change.
+        hold: The number of frames for which the paths stay the same. With 0, they never change. In an ``hf``
+            model, the fading instead continues smoothly through that many frames, or with 0 through all.
         cyclic_phase: As for ``Paths.taps``.
         antennas: The number of receive antennas, from 1 to 4. Each has its own noise, and the SNR ``snr_db``. The first
             gets the samples that a single antenna would get. A ``MeasuredChannel`` allows only one.
@@ -108,6 +110,8 @@ class Channel:
             warnings.warn(message, RuntimeWarning, stacklevel=2)
         self._model = checked
         self._use(paths)
+        own = self._at_own_rate(checked)
+        self._fading = gaussian_fading(own, self.grid) if isinstance(own, ChannelModel) else None
 
     @property
     def snr_db(self) -> float:
@@ -130,15 +134,20 @@ class Channel:
             self._taps = np.array(taps) if self.antennas > 1 else taps[0]
         return self._taps
 
-    def _draw(self, model: ChannelModel | MeasuredChannel | Paths) -> tuple[Paths, ...]:
+    def _at_own_rate(self, model: CheckedModel) -> CheckedModel:
+        """A subclass that knows the sample rate replaces the model's."""
+        return model
+
+    def _draw(self, model: CheckedModel) -> tuple[Paths, ...]:
+        model = self._at_own_rate(model)
         if isinstance(model, MeasuredChannel):
             frame = self._frames // max(self._hold, 1)
             return (replayed(model, self.grid, frame, self.grid.frame_length, oversampling=self._oversampling),)
         first = model if isinstance(model, Paths) else model.draw(self.grid, self._path_rng)
         return antenna_paths(first, model, self.grid, self._antenna_rng, self.antennas, self.correlation)
 
-    def _use(self, paths: tuple[Paths, ...]) -> None:
-        self._paths, self._age = paths, 0
+    def _use(self, paths: tuple[Paths, ...], age: int = 0) -> None:
+        self._paths, self._age = paths, age
         self.paths: Any = paths if self.antennas > 1 else paths[0]
         self._taps = None
 
@@ -153,6 +162,9 @@ class Channel:
     def _advance(self) -> tuple[Paths, ...]:
         if self._hold and self._age >= self._hold and not isinstance(self._model, Paths):
             self._use(self._draw(self._model))
+        elif self._fading and self._age:
+            antennas = zip(self._paths, self._draw(self._model), strict=True)
+            self._use(tuple(self._fading.continued(last, new, self._age) for last, new in antennas), self._age)
         self._age, self._frames = self._age + 1, self._frames + 1
         return self._paths
 
