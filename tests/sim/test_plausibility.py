@@ -9,6 +9,7 @@ from otfsmfic.sim.link import Link
 from otfsmfic.sim.plausibility import warn_of_implausible
 
 HF = {"spacing_hz": 3000 / 64, "carrier_hz": 7.1e6, "delays_ns": [0, 2e6], "powers_db": [0, 0], "speed": 150}
+FAST_HF = ("hf-flutter", "hf-low-disturbed", "hf-high-moderate", "hf-high-disturbed")
 DELAYS = {"delays_ns": [0, 300, 1100]}
 POWERS = {"powers_db": [0, -3, -9]}
 
@@ -43,6 +44,8 @@ def said(**settings):
         ({"pilot": True, "speed": 2100, "paths": 1}, "follows: 7500 Hz"),
         ({"profile": "mobile-2", "speed": [500, 600]}, "at 600 km/h, "),
         ({"profile": "default", "speed": 900}, "receiver follows: 3000 Hz"),
+        *(({"channel": name, "pilot": True}, "pilot follows 5.8 Hz") for name in FAST_HF),
+        ({"profile": "hf-1", "channel": "hf-flutter"}, "spread of 10 Hz, and the modem's receiver follows"),
     ],
 )
 def test_a_mistake_gets_one_warning_with_its_remedy(settings, message):
@@ -53,8 +56,9 @@ def test_a_mistake_gets_one_warning_with_its_remedy(settings, message):
 @pytest.mark.parametrize(
     "settings",
     [
-        *({"channel": name, "pilot": True, "speed": [0, 800]} for name in otfs.CHANNELS),
+        *({"channel": name, "pilot": True, "speed": [0, 800]} for name in otfs.CHANNELS if name not in FAST_HF),
         *({"profile": name, "speed": 500} for name in otfs.PROFILES),
+        {"profile": "hf-1", "channel": "hf-4ms-2hz"},
         HF | {"pilot": True},
         HF | {"carrier_hz": 4e9, "speed": 0.27},  # a Doppler shift of 1 Hz, with the carrier left at its default
         HF | {"spacing_hz": 3000 / 512, "M": 512, "carrier_hz": 29e6, "speed": 300},

@@ -43,12 +43,13 @@ _SETTINGS: dict[str, tuple[type, str]] = {
     ),
     "channel": (
         str,
-        f"one of {', '.join(otfs.CHANNELS)}, or measured impulse responses in a .npy, .npz, .mat or .csv FILE[:NAME] "
-        "(default: letter, which stands for the UAMP-MFIC paper's channel, or eva with a profile)",
+        f"one of {', '.join(otfs.CHANNELS)}, a Watterson channel with any delay and spread such as hf-4ms-2hz, or "
+        "measured impulse responses in a .npy, .npz, .mat or .csv FILE[:NAME] (default: letter, which stands for the "
+        "UAMP-MFIC paper's channel; with a profile eva, or hf-poor for an hf profile, or awgn for a sound profile)",
     ),
     "paths": (int, "the number of paths of the channel 'letter' (default: 10)"),
     "carrier_hz": (str, "the carrier frequency in Hz, such as 3.5e9 or 3.5G (default: 4G)"),
-    "spacing_hz": (str, "the subcarrier spacing in Hz (default: 15k)"),
+    "spacing_hz": (str, "the subcarrier spacing in Hz (default: 15k, or 37.5 for the hf channels)"),
     "delay_spread_ns": (str, "the RMS delay spread of the TDL channels, in ns or with a unit (default: 300ns)"),
     "doppler_spectrum": (str, "single for one shift on each path, or jakes for a full spectrum (default: single)"),
     "delays_ns": (str, "the delays of your own power-delay profile in ns, such as 0,300,1100 (default: none)"),

@@ -14,11 +14,12 @@ from otfsmfic._checks import antenna_count, integer, real
 from otfsmfic._toml import read_toml, versioned
 from otfsmfic._units import DECIBELS, HERTZ, KMH, NANOSECONDS
 from otfsmfic.air.coding.frame_code import checked_rate
-from otfsmfic.air.profile import Profile, profile_from
+from otfsmfic.air.profile import Profile, band_hz, profile_from
 from otfsmfic.channel.antennas import checked_correlation
 from otfsmfic.channel.measured import names_responses
 from otfsmfic.channel.models import ChannelModel
 from otfsmfic.channel.responses.layout import checked_axes
+from otfsmfic.channel.watterson import watterson_of
 from otfsmfic.detect.detector import MAX_ITERATIONS
 from otfsmfic.sim.pairs import Pair, curve_detector_name, paired, waveform_name
 from otfsmfic.sim.sweeps import listed, numbers_in, sweep
@@ -27,6 +28,7 @@ from otfsmfic.waveform.grid import Grid
 
 EXPERIMENT_VERSION = 1
 MAX_POINTS = 20_000
+_VOICE_CHANNEL_HZ = 3000
 _OPTIONAL: dict[str, tuple[Any, float, float]] = {
     "errors": (integer, 1, 10**15),
     "cp": (integer, 0, 8191),
@@ -60,6 +62,13 @@ def _constellation(value: Any) -> Any:
     return alphabet.name if alphabet.name != "custom" else tuple(alphabet.points.tolist())
 
 
+def _usual_channel(profile: Profile) -> str:
+    """An audio profile that is too wide for an HF transceiver is for a loudspeaker, and the lab has no room model."""
+    if not profile.audio_carrier_hz:
+        return "eva"
+    return "hf-poor" if band_hz(profile) <= _VOICE_CHANNEL_HZ else "awgn"
+
+
 @dataclass(frozen=True)
 class Experiment:
     """The settings of a BER measurement. The defaults are the UAMP-MFIC paper's: uncoded, with a known channel.
@@ -74,7 +83,7 @@ class Experiment:
             waveform that none of the names suits gets its strongest detector, which for OTFS is ``"ep-mfic"``.
             ``"ofdm"`` and ``"ofdm-lmmse"`` add a curve of OFDM with a known channel, for ``"one-tap"`` or ``"lmmse"``.
         snr: Es/N0, in dB.
-        speed: The speed, in km/h.
+        speed: The speed, in km/h. The ``hf`` channels have none, and their results show 0 in place of the default.
         iterations: The detector's maximum number of iterations.
         frames: The maximum number of frames for a point.
         errors: If set, a point ends after the batch in which it reaches this many bit errors.
@@ -82,11 +91,11 @@ class Experiment:
         M: The number of delay bins. The default is 64.
         N: The number of Doppler bins. The default is 32.
         constellation: A name, or a list of points whose length is a power of two. The default is ``"16qam"``.
-        channel: One of ``CHANNELS``, or the file of a ``MeasuredChannel``. The default is ``"letter"``, or ``"eva"``
-            with a profile.
+        channel: A name as for ``ChannelModel``, or the file of a ``MeasuredChannel``. The default is ``"letter"``, or
+            ``"eva"`` with a profile. An audio profile gets ``"hf-poor"``, or ``"awgn"`` if it is wider than 3 kHz.
         paths: The number of paths of the ``letter`` channel.
         carrier_hz: The carrier frequency, in Hz.
-        spacing_hz: The subcarrier spacing, in Hz. The default is 15000.
+        spacing_hz: The subcarrier spacing, in Hz. The default is 15000, or 37.5 for the ``hf`` channels.
         delay_spread_ns: The RMS delay spread of the TDL channels, in ns.
         cyclic_phase: As for ``Paths.taps``. It applies only to ``prefix="frame"``, without a pilot or a profile.
         profile: A ``Profile``, its name or its file. With one, the whole coded modem runs, and the profile sets ``M``,
@@ -179,7 +188,7 @@ class Experiment:
             object.__setattr__(self, key, value)
 
     def _resolve_link(self) -> None:
-        link: dict[str, Any] = {"M": 64, "N": 32, "constellation": "16qam", "spacing_hz": 15e3}
+        link: dict[str, Any] = {"M": 64, "N": 32, "constellation": "16qam"}
         if self.constellation is not None:
             self._set(constellation=_constellation(self.constellation))
         if self.spacing_hz is not None:
@@ -200,7 +209,9 @@ class Experiment:
             if self.pilot or self.prefix != "frame" or any(pair.waveform != "otfs" for pair in pairs_of(self)):
                 raise ValueError("a profile runs the modem, with its own prefix and pilot, and with no other waveform")
             self._set(profile=profile)
-        link["channel"] = "letter" if self.profile is None or self.delays_ns is not None else "eva"
+        link["channel"] = (
+            "letter" if self.profile is None or self.delays_ns is not None else _usual_channel(self.profile)
+        )
         self._set(**{key: value for key, value in link.items() if getattr(self, key) is None})
         grid = Grid(self.M, self.N, 0, prefix=self.prefix)  # type: ignore[arg-type]
         self._set(M=grid.M, N=grid.N, prefix=grid.prefix)
@@ -221,6 +232,8 @@ class Experiment:
         )
         self._set(**{key: value for key, value in vars(model).items() if key in KEYS})
         self._set(channel=str(self.channel) if measured else model.name)
+        if watterson_of(model.name) and self.speed == (DEFAULTS["speed"],):
+            self._set(speed=(0.0,))
 
     @staticmethod
     def load(path: str | os.PathLike[str], **changes: Any) -> "Experiment":
@@ -245,6 +258,7 @@ class Experiment:
 KEYS = tuple(field.name for field in fields(Experiment))
 DEFAULTS = {field.name: field.default for field in fields(Experiment)}
 _WRITTEN_IF_SET = KEYS[KEYS.index("prefix") :]  # so that result files without these keys still match their experiment
+_PROFILE_KEYS_IF_SET = ("audio_carrier_hz", "papr_db")
 
 
 def pairs_of(experiment: Experiment) -> list[Pair]:
@@ -267,7 +281,15 @@ def settings_of(experiment: Experiment) -> dict[str, Any]:
     for key, name_of in (("detector", curve_detector_name), ("waveform", waveform_name)):
         if plain.get(key):
             plain[key] = list(map(name_of, plain[key]))
-    return plain | {"profile": experiment.profile and dict(vars(experiment.profile))}
+    return plain | {"profile": experiment.profile and _profile_settings(experiment.profile)}
+
+
+def _profile_settings(profile: Profile) -> dict[str, Any]:
+    return {
+        key: value
+        for key, value in vars(profile).items()
+        if key not in _PROFILE_KEYS_IF_SET or value != getattr(Profile, key)
+    }
 
 
 def _beside(file: Path, value: Any) -> Any:

@@ -12,9 +12,10 @@ from otfsmfic.channel.antennas import antenna_paths, check_model
 from otfsmfic.channel.delay_profiles import TDL
 from otfsmfic.channel.embedded_pilot import EmbeddedPilot
 from otfsmfic.channel.measured import MeasuredChannel, names_responses, replayed, snapshot
-from otfsmfic.channel.models import ChannelModel
+from otfsmfic.channel.models import ChannelModel, for_oversampling
 from otfsmfic.channel.paths import Paths
 from otfsmfic.channel.taps import check_size
+from otfsmfic.channel.watterson import watterson_of
 from otfsmfic.detect.ofdm.pilots import ScatteredPilots
 from otfsmfic.detect.registry import DAMPED
 from otfsmfic.sim.experiment import DEFAULTS, Experiment, pairs_of
@@ -101,7 +102,7 @@ class Link:
         if isinstance(self.model, MeasuredChannel):
             period = grid.frame_length if self.experiment.profile else self.grid.frame_length
             return replayed(self.model, grid, frame, period, step)
-        paths = self.model.draw(grid, rng)
+        paths = (for_oversampling(self.model, grid) if step > 1 else self.model).draw(grid, rng)
         if step > 1 and self.model.name == "letter":  # this model's delays are in symbols
             return Paths(paths.gains, paths.delays * step, paths.dopplers)
         return paths
@@ -117,10 +118,11 @@ def warn_of_ignored(link: Link, given: Container[str]) -> None:
     measured, channel = isinstance(link.model, MeasuredChannel), f"the channel {name!r}"
     plain = experiment.prefix == "frame" and not (experiment.pilot or experiment.profile)
     has_slot_guard = any(signal.grid.prefix != "frame" for signal in link.signals)
+    is_hf = bool(watterson_of(name))
     ignored_by = {
         "paths": name != "letter" and channel,
         "delay_spread_ns": name not in TDL and channel,
-        **dict.fromkeys(("speed", "carrier_hz", "doppler_spectrum"), (measured or name == "awgn") and channel),
+        **dict.fromkeys(("speed", "carrier_hz", "doppler_spectrum"), (measured or is_hf or name == "awgn") and channel),
         "spacing_hz": (name == "awgn" or (measured and not (experiment.snapshot_hz or experiment.tap_ns))) and channel,
         **dict.fromkeys(("snapshot_hz", "tap_ns", "axes"), not measured and channel),
         "cyclic_phase": channel if name == "awgn" else not plain and "a pilot, a profile or a guard on each slot",
@@ -133,7 +135,7 @@ def warn_of_ignored(link: Link, given: Container[str]) -> None:
         "pilot_db": not link.pilot and "OFDM, whose pilots have the power of its data",
     }
     usual = DEFAULTS | {
-        "speed": (DEFAULTS["speed"],),
+        "speed": (0 if is_hf else DEFAULTS["speed"],),
         "spacing_hz": experiment.spacing_hz if experiment.profile else 15e3,
     }
     for key, cause in ignored_by.items():

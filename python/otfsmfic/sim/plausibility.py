@@ -12,6 +12,7 @@ import numpy as np
 from otfsmfic.channel.delay_profiles import TDL
 from otfsmfic.channel.measured import MeasuredChannel
 from otfsmfic.channel.models import ChannelModel
+from otfsmfic.channel.watterson import watterson_of
 from otfsmfic.detect.ofdm.pilots import ScatteredPilots
 from otfsmfic.sim.link import Link
 from otfsmfic.waveform.grid import slot_length
@@ -34,7 +35,9 @@ def warn_of_implausible(link: Link) -> None:
     """Gives one warning for each cause. It covers all the speeds of the link's experiment, so call it once."""
     if link.experiment.channel == "awgn":
         return
-    for check in (_delays, _carrier, _spacing, _powers, _satellite_speed, _doppler, _ofdm_doppler):
+    # A Watterson channel has its units in its name, and has no carrier or speed.
+    of_units = () if watterson_of(link.experiment.channel) else (_delays, _carrier, _spacing, _powers, _satellite_speed)
+    for check in (*of_units, _doppler, _ofdm_doppler):
         for message in check(link):
             warnings.warn(message, RuntimeWarning, stacklevel=3)
 
@@ -135,6 +138,13 @@ def _doppler(link: Link) -> Iterator[str]:
                 f"{limit:.4g} Hz. {effect}. Check snapshot_hz, or use {remedy}"
             )
         return
+    if watterson := watterson_of(model.name):
+        if model.max_doppler_hz > limit:
+            yield (
+                f"{model.name} has a frequency spread of {watterson.spread_hz:g} Hz, and {receiver} follows "
+                f"{watterson.spread_hz * limit / model.max_doppler_hz:.2g} Hz. {effect}. Use {remedy}"
+            )
+        return
     if replace(model, speed_kmh=0).draw(link.grid, 0).gains.size == 1:
         # One shift is a carrier offset. The pilot follows it until it aliases, and the modem's preamble much further.
         limit = math.inf if profile else slot_rate / 2
@@ -149,11 +159,12 @@ def _doppler(link: Link) -> Iterator[str]:
 
 def _ofdm_doppler(link: Link) -> Iterator[str]:
     """``link`` is that of the highest speed. The pilots get denser with the speed, until every OFDM symbol has some."""
+    remedy = "Use" if watterson_of(link.experiment.channel) else "Lower the speed, or use"
     for pilots in {signal.pilot for signal in link.signals if isinstance(signal.pilot, ScatteredPilots)}:
         if pilots.max_doppler > pilots.max_doppler_followed:
             yield (
                 f"the Doppler shift reaches {pilots.max_doppler:.2g} cycles in an OFDM symbol, and OFDM's pilots "
-                f"follow {pilots.max_doppler_followed:g}. Lower the speed, or use a larger spacing_hz"
+                f"follow {pilots.max_doppler_followed:g}. {remedy} a larger spacing_hz"
             )
 
 
