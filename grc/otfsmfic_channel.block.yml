@@ -25,9 +25,16 @@ parameters:
   dtype: enum
   default: letter
   options: [letter, epa, eva, etu, tdl-a, tdl-b, tdl-c, tdl-d, tdl-e, ntn-tdl-a, ntn-tdl-b, ntn-tdl-c, ntn-tdl-d,
-    awgn, custom, measured, paths]
+    awgn, hf-good, hf-moderate, hf-poor, hf-flutter, hf-low-quiet, hf-low-moderate, hf-low-disturbed, hf-mid-quiet,
+    hf-mid-moderate, hf-mid-disturbed, hf-nvis, hf-high-quiet, hf-high-moderate, hf-high-disturbed, hf-custom,
+    custom, measured, paths]
   option_labels: [UAMP-MFIC paper, EPA, EVA, ETU, TDL-A, TDL-B, TDL-C, TDL-D, TDL-E,
-    NTN-TDL-A, NTN-TDL-B, NTN-TDL-C, NTN-TDL-D, AWGN, custom delay profile, measured responses, explicit paths]
+    NTN-TDL-A, NTN-TDL-B, NTN-TDL-C, NTN-TDL-D, AWGN,
+    HF good, HF moderate, HF poor, HF flutter,
+    HF low-latitude quiet, HF low-latitude moderate, HF low-latitude disturbed,
+    HF mid-latitude quiet, HF mid-latitude moderate, HF mid-latitude disturbed, HF NVIS,
+    HF high-latitude quiet, HF high-latitude moderate, HF high-latitude disturbed, HF custom,
+    custom delay profile, measured responses, explicit paths]
 - id: snr_db
   label: SNR (dB)
   dtype: real
@@ -36,17 +43,17 @@ parameters:
   label: Speed (km/h)
   dtype: real
   default: '300'
-  hide: ${ 'none' if model not in ('paths', 'awgn', 'measured') else 'all' }
+  hide: ${ 'none' if model not in ('paths', 'awgn', 'measured') and 'hf-' not in model else 'all' }
 - id: carrier_hz
   label: Carrier (Hz)
   dtype: real
   default: 4e9
-  hide: ${ 'part' if model not in ('paths', 'awgn', 'measured') else 'all' }
+  hide: ${ 'part' if model not in ('paths', 'awgn', 'measured') and 'hf-' not in model else 'all' }
 - id: spacing_hz
   label: Subcarrier spacing (Hz)
   dtype: real
   default: 15e3
-  hide: ${ 'all' if profile or model in ('paths', 'awgn') or model == 'measured' and not (snapshot_hz or tap_ns) else 'part' }
+  hide: ${ 'all' if profile or 'hf-' in model or model in ('paths', 'awgn') or model == 'measured' and not (snapshot_hz or tap_ns) else 'part' }
 - id: delay_spread_ns
   label: Delay spread (ns)
   dtype: real
@@ -76,7 +83,7 @@ parameters:
   label: Frames per realisation
   dtype: int
   default: '1'
-  hide: ${ 'part' if model not in ('paths', 'awgn') else 'all' }
+  hide: ${ 'none' if 'hf-' in model else 'part' if model not in ('paths', 'awgn') else 'all' }
 - id: cyclic_phase
   label: Doppler phase
   dtype: enum
@@ -140,7 +147,7 @@ parameters:
   default: single
   options: [single, jakes]
   option_labels: [one shift for each path, Jakes spectrum on each path]
-  hide: ${ 'all' if model in ('paths', 'awgn', 'measured') else 'part' if doppler_spectrum == 'single' else 'none' }
+  hide: ${ 'all' if 'hf-' in model or model in ('paths', 'awgn', 'measured') else 'part' if doppler_spectrum == 'single' else 'none' }
 - id: axes
   label: Axes of the responses
   dtype: string
@@ -156,6 +163,21 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'all' if antennas == 1 or model in ('paths', 'awgn', 'measured') else 'none' }
+- id: hf_delay_ms
+  label: Delay (ms)
+  dtype: real
+  default: '4'
+  hide: ${ 'none' if model == 'hf-custom' else 'all' }
+- id: hf_spread_hz
+  label: Frequency spread (Hz)
+  dtype: real
+  default: '2'
+  hide: ${ 'none' if model == 'hf-custom' else 'all' }
+- id: hf_spacing_hz
+  label: HF subcarrier spacing (Hz)
+  dtype: real
+  default: '37.5'
+  hide: ${ 'part' if 'hf-' in model and not profile else 'all' }
 
 inputs:
 - label: in
@@ -178,6 +200,7 @@ asserts:
 - ${ cp >= 0 }
 - ${ speed_kmh >= 0 }
 - ${ carrier_hz > 0 and spacing_hz > 0 }
+- ${ hf_delay_ms >= 0 and hf_spread_hz >= 0.001 and hf_spacing_hz > 0 }
 - ${ 1 <= paths <= 256 }
 - ${ hold >= 0 and seed >= 0 }
 - ${ model != 'paths' or len(gains) == len(delays) == len(dopplers) > 0 }
@@ -197,6 +220,10 @@ templates:
     otfs.MeasuredChannel(${responses}, ${snapshot_hz}, ${tap_ns}, ${spacing_hz}, axes=${axes} or None)\
     % elif model == 'custom':
     otfs.ChannelModel('custom', ${speed_kmh}, ${carrier_hz}, ${spacing_hz}, delays_ns=${delays_ns}, powers_db=${powers_db}, doppler_spectrum='${doppler_spectrum}')\
+    % elif model == 'hf-custom':
+    otfs.ChannelModel('hf-%.12gms-%.12ghz' % (${hf_delay_ms}, ${hf_spread_hz}), spacing_hz=${hf_spacing_hz})\
+    % elif 'hf-' in model:
+    otfs.ChannelModel('${model}', spacing_hz=${hf_spacing_hz})\
     % else:
     otfs.ChannelModel('${model}', ${speed_kmh}, ${carrier_hz}, ${spacing_hz}, ${delay_spread_ns}, ${paths}, doppler_spectrum='${doppler_spectrum}')\
     % endif
@@ -211,6 +238,10 @@ templates:
     otfs.MeasuredChannel(${responses}, ${snapshot_hz}, ${tap_ns}, ${spacing_hz}, axes=${axes} or None)\
     % elif model == 'custom':
     otfs.ChannelModel('custom', ${speed_kmh}, ${carrier_hz}, ${spacing_hz}, delays_ns=${delays_ns}, powers_db=${powers_db}, doppler_spectrum='${doppler_spectrum}')\
+    % elif model == 'hf-custom':
+    otfs.ChannelModel('hf-%.12gms-%.12ghz' % (${hf_delay_ms}, ${hf_spread_hz}), spacing_hz=${hf_spacing_hz})\
+    % elif 'hf-' in model:
+    otfs.ChannelModel('${model}', spacing_hz=${hf_spacing_hz})\
     % else:
     otfs.ChannelModel('${model}', ${speed_kmh}, ${carrier_hz}, ${spacing_hz}, ${delay_spread_ns}, ${paths}, doppler_spectrum='${doppler_spectrum}')\
     % endif
@@ -229,6 +260,10 @@ documentation: |
 
   The NTN models are satellite channels. Their speed is the terminal's, and the satellite's own Doppler shift is
   taken as compensated.
+
+  The HF models are the Watterson channels of ITU-R F.1487: two equal Rayleigh paths, each with a Gaussian Doppler
+  spectrum. 'HF poor' has a delay of 2 ms and a frequency spread of 1 Hz. They have no speed or carrier. Their
+  fading continues smoothly through 'Frames per realisation' frames, or through all frames if that is 0.
 
   A file of measured impulse responses has one row for each snapshot, unless 'Axes of the responses' names
   another order, such as delay,time. If 'Snapshot rate' is None, each

@@ -76,6 +76,12 @@ CASES = [
         {"model": otfs.ChannelModel(**RADIO, delays_ns=[0, 5], powers_db=[1, 2])},
     ),
     ("channel", JAKES, {"model": otfs.ChannelModel(**JAKES)}),
+    ("channel", {"model": "hf-poor", "hf_spacing_hz": 50}, {"model": otfs.ChannelModel("hf-poor", spacing_hz=50)}),
+    (
+        "channel",
+        {"model": "hf-custom", "hf_delay_ms": 1.5, "hf_spread_hz": 0.25},
+        {"model": otfs.ChannelModel("hf-1.5ms-0.25hz")},
+    ),
     ("channel", *same(antennas=3, correlation=0.5)),
     (
         "channel",
@@ -290,6 +296,7 @@ MEASURED = {"model": "measured", "responses": "h.npy"}
         ("channel", {}, {"grid": "shared"}, {*SHAPE, "cyclic_phase"}),  # which has a prefix on each slot
         ("channel", {}, {"prefix": "zeros"}, {"cyclic_phase"}),
         ("channel", {}, {"model": "awgn"}, {*RADIO, *JAKES, "paths", "hold", "cyclic_phase"}),
+        ("channel", {}, {"model": "hf-poor"}, {*RADIO, *JAKES, "paths"}),
         ("channel", MEASURED | {"tap_ns": 8}, {"tap_ns": None}, {"spacing_hz"}),
         ("channel", MEASURED | {"snapshot_hz": 9}, {"snapshot_hz": None}, {"spacing_hz"}),
         *(

@@ -17,7 +17,7 @@ NAMES = {
     "model": otfs.CHANNELS,
     "constellation": tuple(BITS_PER_SYMBOL),
 }
-ONLY_IN_COMPANION = ("", "custom", "file", "measured", "paths", "symbols")
+ONLY_IN_COMPANION = ("", "custom", "file", "hf-custom", "measured", "paths", "symbols")
 
 
 def read(pattern):

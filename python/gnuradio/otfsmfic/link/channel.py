@@ -18,6 +18,7 @@ from otfsmfic._checks import antenna_count, mean_power
 from otfsmfic.air.air_channel import AirChannel
 from otfsmfic.air.profile import profile_from
 from otfsmfic.channel.stream import AnyModel, apply_to_antennas, short_prefix
+from otfsmfic.channel.watterson import watterson_of
 from otfsmfic.waveform.grid import checked_grid
 
 _MIN_POWER_SAMPLES = 512  # fewer samples give no reliable estimate of the power
@@ -53,10 +54,12 @@ class channel(FrameBlock):
     Args:
         grid: The frame's ``otfsmfic.Grid``.
         model: An ``otfsmfic.ChannelModel`` or its name, an ``otfsmfic.MeasuredChannel`` or its file, or fixed
-            ``otfsmfic.Paths``. ``"letter"`` is the model of the UAMP-MFIC paper.
+            ``otfsmfic.Paths``. ``"letter"`` is the model of the UAMP-MFIC paper. ``"hf-poor"`` and
+            ``"hf-4ms-2hz"`` are examples of the Watterson channels.
         snr_db: Es/N0 in dB.
         seed: The seed of the fading and the noise. With None, each run is different.
-        hold: The number of frames that use the same paths. With 0, the paths never change.
+        hold: The number of frames that use the same paths. With 0, the paths never change. In an ``hf`` model, the
+            fading instead continues smoothly through that many frames, or with 0 through all.
         cyclic_phase: If true, the Doppler phase wraps round the frame, as in the UAMP-MFIC paper. This applies only to
             a grid with one prefix for each frame.
         profile: The modem's ``otfsmfic.Profile``, or its name or file. It is needed only if the samples have no
@@ -106,11 +109,13 @@ class channel(FrameBlock):
         """Sets the model's speed in km/h and draws new paths, from the next frame on.
 
         Raises:
-            ValueError: If the model is ``Paths`` or a ``MeasuredChannel``, which have no speed.
+            ValueError: If the model is ``Paths``, a ``MeasuredChannel`` or an ``hf`` model, which have no speed.
         """
         with self._lock:
             if not isinstance(self._channel.model, otfs.ChannelModel):
                 raise ValueError("explicit paths and measured responses have no speed: their Doppler shifts are fixed")
+            if watterson_of(name := self._channel.model.name):
+                raise ValueError(f"{name} has no speed: choose a model with another spread, such as hf-2ms-5hz")
             self.set_model(dataclasses.replace(self._channel.model, speed_kmh=speed_kmh))
 
     def _log_description(self) -> None:
