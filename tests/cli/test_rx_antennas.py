@@ -91,9 +91,8 @@ def test_a_poor_antenna_is_named(snr_db, scale, warning, cli, sent):
 def test_recordings_that_do_not_start_together_are_named(cli, sent):
     samples = np.pad(sent(), (0, 1920))
     write_files(noisy(samples, 20), noisy(np.roll(samples, 1920), 20, seed=1))
-    assert "The second antenna is 1.000 ms behind the first antenna" in cli("rx", *FILES)[2]
-    write_files(*taking_turns(np.tile(samples, 2)))
-    assert "behind" not in cli("rx", *FILES)[2]
+    said = cli("rx", *FILES)[2]
+    assert "25 frames good, 0 lost" in said and re.search("The second antenna .* are sampled together", said)
 
 
 def test_the_diagnosis_finds_a_mistuned_signal_beside_a_noisy_antenna(cli, sent):

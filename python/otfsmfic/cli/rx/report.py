@@ -32,7 +32,7 @@ class Report:
         self._audio_carrier_hz, self._frame_seconds = audio_carrier_hz, frame_seconds(profile)
         self._profile, self._counters, self._output = profile, counters, output
         self._means = {key: Mean() for key in _AVERAGED}
-        self._recent_snr, self._antennas = Mean(), AntennaReport(antennas, profile.sample_rate)
+        self._recent_snr, self._antennas = Mean(), AntennaReport(antennas)
         self._rate = Rate(packet_frames(profile) * self._frame_seconds)
         self._held_snr: Figures = {}
         self._held_until = -math.inf
