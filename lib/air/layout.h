@@ -25,7 +25,7 @@ struct Layout {
   int step;             // samples a symbol
   int pulse_half_span, frame_samples;
   double symbol_rate;
-  bool is_audio;                    // it then has no IQ imbalance, and leaves the receiver ample time
+  bool is_audio;                    // the profile has an audio carrier
   std::vector<float> pulse_halves;  // the middle of the pulse, at each half symbol
   std::vector<Complex> chirp;       // the first half of the preamble
   std::vector<Complex> pilot;       // (M*N) on the grid

@@ -34,7 +34,7 @@ class FrontEnd {
   size_t held_samples() const { return buffer_.capacity(); }
 
  private:
-  bool corrects_iq_;
+  bool corrects_iq_;  // audio has no IQ imbalance, and the pilots of its small frames can look like one
   InterferenceCanceller canceller_;
   IqBalance iq_balance_;
   std::vector<Complex> buffer_;  // its first `held_` samples are those from `first_` on

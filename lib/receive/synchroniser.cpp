@@ -126,6 +126,15 @@ bool Synchroniser::has_rival(const PreambleDetection& candidate) const {
   });
 }
 
+// The last frame's carrier offset, if it says anything of this frame's. On HF, stations take turns, and their tuning
+// differs by a few cycles a slot. So an audio frame relies on it only within a burst, where its own preamble is weak.
+std::optional<double> Synchroniser::tracked_offset(const PreambleDetection& detection) const {
+  if (!last_ || last_->inverted != detection.inverted) return {};
+  const double frames = (detection.position - last_->position) / period_;
+  if (layout_->is_audio ? frames < 1.5 && is_weak(detection) : frames < kTrackingFrames) return last_->offset;
+  return {};
+}
+
 std::optional<AlignedFrame> Synchroniser::align(int64_t first, const PreambleDetection& detection,
                                                 std::optional<double> tracked) {
   std::vector<const Complex*> samples;
@@ -165,11 +174,9 @@ void Synchroniser::try_candidate(const PreambleDetection* candidate, const Deliv
   const int delay_span = search_.delay_span;
   const double since = last_ ? detection.position - last_->position : INFINITY;
   if (is_weak(detection) && has_rival(detection)) return;
-  std::optional<double> tracked;
-  if (since < kTrackingFrames * period_ && last_->inverted == detection.inverted) tracked = last_->offset;
   const int64_t first = std::llround(detection.position) - aligner_.before;
   if (first + layout_->pulse_half_span * layout_->step + aligner_.before >= end_) return;
-  std::optional<AlignedFrame> frame = align(first, detection, tracked);
+  std::optional<AlignedFrame> frame = align(first, detection, tracked_offset(detection));
   if (!frame || (is_predicted && has_lost_its_power(*frame))) return;
   for (int antenna = 0; antenna < antennas(); ++antenna) {
     front_ends_[antenna].confirm_frame();

@@ -81,6 +81,7 @@ class Synchroniser {
   bool is_part_of_last_frame(const PreambleDetection& detection) const;
   bool is_on_last_carrier(const PreambleDetection& detection) const;
   bool has_rival(const PreambleDetection& candidate) const;
+  std::optional<double> tracked_offset(const PreambleDetection& detection) const;
   std::optional<AlignedFrame> align(int64_t first, const PreambleDetection& detection, std::optional<double> tracked);
   bool has_lost_its_power(const AlignedFrame& frame) const;
   void try_candidate(const PreambleDetection* candidate, const Deliver& deliver);
