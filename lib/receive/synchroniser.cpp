@@ -158,12 +158,12 @@ std::optional<AlignedFrame> Synchroniser::align(int64_t first, const PreambleDet
 }
 
 // Compares the best antenna's power with the last frame's. It leaves out the slots in which another frame may have
-// started unseen.
+// started unseen, and the first half of the rest, in which the last frame may still reverberate.
 bool Synchroniser::has_lost_its_power(const AlignedFrame& frame) const {
   const AntennaFrame& best = frame.antennas[frame.best_antenna];
-  const size_t count = best.slots.size() - size_t(unsearched_slots_) * layout_->M;
+  const size_t count = (best.slots.size() - size_t(unsearched_slots_) * layout_->M) / 2;
   double total = 0;
-  for (size_t i = 0; i < count; ++i) total += std::norm(best.slots[i]);
+  for (size_t i = 0; i < count; ++i) total += std::norm(best.slots[count + i]);
   return best.power * total / count < kLeastPredictedPower * last_powers_[frame.best_antenna];
 }
 

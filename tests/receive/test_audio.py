@@ -44,9 +44,22 @@ def test_a_swaying_microphone_in_a_room(name, direct_db, sway_hz):
     rng = np.random.default_rng(0)
     sounds = paths.in_room(np.concatenate(bursts_of(name, 12, paths.ROOM_RATE)), rng, 1, sway_hz)
     reports = paths.receive_audio(name, paths.from_microphone(*sounds, direct_db, rng), paths.ROOM_RATE)
-    assert good(reports) == 12 and np.isnan([report.iq_image_db for report in reports]).all()
+    assert good(reports) == 12
     assert np.ptp([report.carrier_offset_hz for report in reports if report.crc_ok]) > 12  # 1 m/s is 12 Hz
     assert np.mean([report.snr_db for report in reports if report.crc_ok]) == pytest.approx(direct_db, abs=1.5)
+
+
+def test_a_clean_frame_of_bpsk_is_not_taken_for_an_iq_image():
+    receiver = otfs.Receiver("sound-1")
+    receiver.receive(otfs.Transmitter("sound-1").test_pattern(40))
+    assert (receiver.counters.frames_good, receiver.counters.frames_with_iq_image) == (40, 0)
+
+
+def test_the_reverberation_after_a_burst_is_not_taken_for_a_frame():
+    burst = np.concatenate(bursts_of("sound-1", 2, paths.ROOM_RATE))
+    for rng in map(np.random.default_rng, range(8)):
+        audio = paths.from_microphone(*paths.in_room(burst, rng), 2, rng)
+        assert [report.crc_ok for report in paths.receive_audio("sound-1", audio, paths.ROOM_RATE)] == [True, True]
 
 
 def two_paths(first_gain, second_gain):

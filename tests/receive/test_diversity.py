@@ -55,7 +55,7 @@ def test_antennas_together_find_bursts_that_none_finds_alone(name, snr_db):
         starts = [report.start / sent.shape[1] for report in receive(name, antennas, refinements=0)]
         return {round(start) for start in starts if abs(start - round(start)) * sent.shape[1] < 20}
 
-    assert len(found(samples)) >= len(found(samples[:1]) | found(samples[1:])) + 4
+    assert len(found(samples)) >= len(found(samples[:1]) | found(samples[1:])) + 8
 
 
 @pytest.mark.parametrize("name", FORMATS)
