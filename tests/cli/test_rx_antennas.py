@@ -111,7 +111,7 @@ def test_the_diagnosis_finds_a_mistuned_signal_beside_a_noisy_antenna(cli, sent)
         ("a.cf32 ./a.cf32 --antennas 2", "the same recording"),
         ("- - --antennas 2", "the same recording"),
         ("a.cf32 b.cf32 --antennas 2 -o b.cf32", "would be overwritten"),
-        ("a.wav --antennas 2", "a.wav holds 1"),
+        ("a.wav --antennas 2", "holds 1: at this rate"),
     ],
 )
 def test_unclear_inputs_are_refused(arguments, message, cli):

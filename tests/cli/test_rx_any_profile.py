@@ -60,7 +60,7 @@ def test_a_radio_that_suits_one_profile(name, cli, monkeypatch):
     @contextmanager
     def radio_with_one_rate(device):
         device.set_rate([(profile.sample_rate,) * 2], float)
-        device.set_bandwidth([(2e5, 56e6)], lambda hertz: filters.append(hertz) or hertz)
+        device.set_bandwidth([(1e3, 56e6)], lambda hertz: filters.append(hertz) or hertz)
         yield Recording(device.sample_rate, iter(()), lambda: False)
 
     monkeypatch.setattr(streams, "receiving", radio_with_one_rate)

@@ -11,6 +11,7 @@ import pytest
 
 import otfsmfic as otfs
 from otfsmfic.air.resample import rate_ratio, resampled
+from otfsmfic.cli import radio_options
 from otfsmfic.cli.rx.source import Source
 from otfsmfic.files.recordings import Recording
 from otfsmfic.receive.statistics import Statistics
@@ -31,11 +32,13 @@ def mistuned(name, hertz, rate):
 def test_a_mistuned_signal_gets_an_offset_that_works(name, cli):
     """One symbol rate away, the headers can still decode."""
     profile, rng = otfs.Profile.load(name), np.random.default_rng(otfs.PROFILES.index(name))
-    for hertz in (profile.symbol_rate, -rng.uniform(320e3, 1.3e6)):
-        mistuned(name, hertz, 4e6).tofile("a.cf32")
-        status, _, said = cli("rx", "a.cf32", "--sample-rate", "4M")
+    scale = profile.symbol_rate / 1e6 if profile.audio_carrier_hz else 1
+    for hertz in (profile.symbol_rate, -scale * rng.uniform(320e3, 1.3e6)):
+        mistuned(name, hertz, scale * 4e6).tofile("a.cf32")
+        status, _, said = cli("rx", "a.cf32", "--sample-rate", scale * 4e6)
         assert status == 1 and "weak" not in said and "Removed" not in said
-        assert float(re.search(r"try --offset (-?\d+)k", said)[1]) == pytest.approx(hertz / 1e3, abs=30)
+        advised = radio_options.hertz(re.search(r"try --offset (-?\d+k?)", said)[1])
+        assert advised == pytest.approx(hertz, abs=0.1 * profile.symbol_rate if profile.audio_carrier_hz else 30e3)
 
 
 @pytest.mark.parametrize(

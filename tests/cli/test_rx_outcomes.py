@@ -42,7 +42,7 @@ def test_standard_output_on_a_disk_is_a_file(tmp_path):
     with open(tmp_path / "copy", "wb") as stream, ExitStack() as stack:
         output = FileOutput("-", stream, stack)
         for packet in from_pipe(b"A", 1) + from_pipe(b"B", 2):
-            output.add(packet, 0.0)
+            output.add(packet, 0.0, otfs.Profile())
     assert (tmp_path / "copy").read_bytes() == b"A"
 
 

@@ -49,7 +49,9 @@ def delivered(packets, decoder=None):
 def test_datagrams_of_any_size_arrive_unchanged_in_packets_that_fill_their_frames(profile, rng):
     encoder = DatagramEncoder(profile, 0.3, 600)
     room = encoder.sizes.symbol_bytes
-    sizes = [0, 0, 1, 65536, *(min(room - each, 65536) for each in range(10)), *rng.integers(0, 3000, 20), 0]
+    largest = min(int(200 * encoder.bytes_per_second), 65536)  # a slow link must send them all within the queue's time
+    others = rng.integers(0, min(largest // 20, 3000), 20)
+    sizes = [0, 0, 1, largest, *(min(room - each, 65536) for each in range(10)), *others, 0]
     datagrams = [rng.bytes(size) if index % 3 else bytes(int(size)) for index, size in enumerate(sizes)]
     packets = sent(encoder, datagrams)
     assert delivered(packets) == datagrams

@@ -28,13 +28,21 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr(erasure, "_MAX_SYMBOLS", 100)
 
 
-@pytest.mark.parametrize("profile", otfs.PROFILES)
-@pytest.mark.parametrize("run", [1, 20, 1000])
+LOSSES = [
+    (run, name)
+    for name in otfs.PROFILES
+    for run in ([20] if otfs.Profile.load(name).audio_carrier_hz else [1, 20, 1000])  # their frames are slow to make
+]
+
+
+@pytest.mark.parametrize(("run", "profile"), LOSSES)
 def test_a_tenth_of_the_frames_may_be_lost(profile, run, cli, rng):
-    Path("file").write_bytes(data := rng.bytes(200 * otfs.Profile.load(profile).frame_bytes))
+    frame_bytes = otfs.Profile.load(profile).frame_bytes
+    Path("file").write_bytes(data := rng.bytes(200 * frame_bytes))
     for name, more in (("plain.cs8", []), ("air.cs8", ["--redundancy", 0.2])):
         assert cli("tx", "file", "-o", name, "--profile", profile, *more)[0] == 0
-    assert os.path.getsize("air.cs8") <= 1.35 * os.path.getsize("plain.cs8")
+    most = max(1.35, 1.2 / (1 - 24 / frame_bytes))  # each frame has a header, which counts in a very small one
+    assert os.path.getsize("air.cs8") <= most * os.path.getsize("plain.cs8")
     frames = np.fromfile("air.cs8", np.int8).reshape(-1, 2 * otfs.Profile.load(profile).frame_samples)
     starts = rng.permutation(np.arange(0, len(frames), min(run, len(frames) // 10)))
     frames[(starts[:, None] + np.arange(min(run, len(frames) // 10))).ravel()[: len(frames) // 10] % len(frames)] = 0

@@ -50,7 +50,7 @@ def test_auxi_gives_the_centre(stored, centres, place, through_pipe):
 @pytest.mark.parametrize("stored", [auxi(adc_rate=2_000_000), chunk(b"auxi", XML.encode())], ids=["binary", "XML"])
 def test_auxi_gives_the_rate_that_the_header_lacks(stored):
     assert tuning("a.wav", wav_bytes(before=stored, rate=0))[0] == 2e6
-    with pytest.warns(RuntimeWarning, match="header gives a rate of 0.048 MS/s, but the auxi chunk gives 2 MS/s"):
+    with pytest.warns(RuntimeWarning, match="header gives a rate of 48 kS/s, but the auxi chunk gives 2 MS/s"):
         assert tuning("a.wav", wav_bytes(before=stored, rate=48000))[0] == 48000
 
 

@@ -131,7 +131,7 @@ def test_wav_variants(options):
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
-        ({"datatype": "rf32_le"}, "needs complex samples"),
+        ({"datatype": "cf16_le"}, "needs a type such as"),
         ({"num_channels": 5}, "5 channels, and the receiver takes at most 4"),
         ({"num_channels": 0}, "core:num_channels"),
         ({"sample_rate": "fast"}, "core:sample_rate"),
@@ -147,7 +147,7 @@ def test_unusable_sigmf_is_named(fields, message, sigmf):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.wav", wav_bytes(channels=1), "2 channels"),
+        ("a.wav", wav_bytes(channels=6), "6 channels"),
         ("a.wav", b"", "WAV"),
         ("a.iq", PCM, "--format"),
         ("a.sigmf", b"x", "damaged"),
@@ -280,7 +280,9 @@ def test_what_a_wav_reader_leaves_is_named():
         read("a.wav")
 
 
-@pytest.mark.parametrize("spelling", [each for each, kind in FORMAT_OF.items() if kind != "sigmf"])
+@pytest.mark.parametrize(
+    "spelling", [each for each, kind in FORMAT_OF.items() if kind not in ("sigmf", "rf32", "rs16")]
+)
 def test_every_ending_is_a_format_too(spelling):
     write_recording("a.bin", [SAMPLES], 2e6, spelling.upper())
     check(Path("a.bin").rename(f"a.{spelling}").name, 2e6 if spelling == "wav" else None)

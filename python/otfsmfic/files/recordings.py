@@ -196,7 +196,10 @@ def write_recording(
     standard_output: IO[bytes] | None = None,
     is_real: bool = False,
 ) -> None:
-    """``-`` is ``standard_output``. WAV gets 16-bit samples, and SigMF ``cf32_le``. ``takes_audio`` gives ``is_real``."""
+    """``-`` is ``standard_output``. WAV gets 16-bit samples, and SigMF ``cf32_le``.
+
+    With ``is_real``, which ``takes_audio`` decides, the chunks are mono audio.
+    """
     kind, path = format_of(name, given_format, reading=False), Path(name)
     encoding = replace(RAW[{"wav": "cs16", "sigmf": "cf32"}.get(kind, kind)], is_real=is_real)
     wav_header = partial(wav.header, sample_rate, channels=1 if is_real else 2)

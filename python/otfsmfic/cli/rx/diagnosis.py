@@ -20,7 +20,7 @@ CUT_SHORT = "The received frames had no errors, but the samples began too late o
 FALSE_ALARMS = 3  # noise alone can give a receiver a few bad headers
 # The thresholds are tuned.
 _CLIPPED = 0.02  # a signal is clipped if this share of its I and Q values is at the peak
-_WRONG_FORMAT = 0.01  # integers that are read as floats give at least this share of bad samples
+WRONG_FORMAT = 0.01  # integers that are read as floats give at least this share of bad samples
 _WIDTHS = (0.7, 1.25)  # of the profile's band, between which a signal in fading and noise may be ours
 _EDGE = 0.4  # of the sample rate. A radio's filter may cut off a signal that reaches this far from the centre.
 _MARGIN_DB = 12  # over the Shannon limit. Noise alone then loses almost no frame.
@@ -50,11 +50,6 @@ class Diagnosis:
         self._carrier_offset, self._snr, self._bad_header_snr = Mean(), Mean(), Mean()
         self._ample_snr_db = math.inf
         self.alerts: list[str] = []  # faults of the input that the user should hear of at once
-
-    @property
-    def is_certain(self) -> bool:
-        """Whether the samples are too few or too faint to hold a frame, however they are read."""
-        return self._counters.samples < self._profile.frame_samples or not self._peak
 
     @property
     def has_headers(self) -> bool:
@@ -168,7 +163,7 @@ class Diagnosis:
         counters, profile = self._counters, self._profile
         if counters.samples < profile.frame_samples:
             return [f"there were only {counters.samples} samples, and a frame has {profile.frame_samples}"]
-        if counters.bad_samples > _WRONG_FORMAT * counters.samples:
+        if counters.bad_samples > WRONG_FORMAT * counters.samples:
             return ["the samples are not in the format assumed: give --format"]
         if not self._peak:
             return ["every sample is zero"]
@@ -193,7 +188,7 @@ class Diagnosis:
 
     def spectrum(self) -> list[str]:
         """Lines that describe the source's spectrum."""
-        if self._counters.bad_samples or self.is_certain:
+        if self._counters.bad_samples or not self._peak or self._counters.samples < self._profile.frame_samples:
             return []
         flat = "only a flat floor: noise, samples in another format, or a signal that fills the whole band"
         findings = [self._finding(signal) for signal in self._signals()] or [flat]

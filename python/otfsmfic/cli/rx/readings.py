@@ -50,5 +50,8 @@ def readings(source: Source, profiles: Sequence[otfs.Profile]) -> list[Reading]:
         searched = searched_at(rate, profiles)
         result += [Reading(each, source, each in for_audio and is_mixed and rate is None) for each in searched]
     if not result:
-        raise ValueError(f"--antennas is {source.antennas}, but the two channels are I and Q, which is 1 antenna")
+        raise ValueError(
+            f"--antennas is {source.antennas}, but the recording holds 1: at this rate or for this profile, "
+            "its two channels are I and Q"
+        )
     return result

@@ -91,7 +91,7 @@ class Reception:
         likely = [each for each in self._receivers if not each.reading.is_unlikely] or self._receivers
         as_audio, as_iq = ([each for each in likely if each.reading.is_audio == kind] for kind in (True, False))
         lines = ["No frame was decoded. Likely causes:", *self._explanation(as_audio or as_iq)]
-        if as_audio and as_iq and not as_audio[0].diagnosis.is_certain:
+        if as_audio and any(each.diagnosis.mistuned_at() is not None for each in as_iq):
             lines += ["If the samples are I and Q, and not audio:", *self._explanation(as_iq)]
         return "\n".join(lines)
 

@@ -112,6 +112,8 @@ class Report:
                 "the transmitter's carrier leak" + figure(" ({:.0f} dB)", self._leak_db),
             ),
         ]
+        if self._audio_carrier_hz:  # audio has no IQ mixer, so the other two are fitted to distortion
+            del kinds[2:]
         # Rare removals are false alarms on the signal's own peaks.
         least = 0.01 * counters.frames_found
         return [f"Removed {what} from {count} frames." for count, what in kinds if count > least]

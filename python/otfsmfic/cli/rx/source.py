@@ -2,6 +2,7 @@
 """Where ``rx`` gets its samples, at what rate, and how far off centre the signal is in them."""
 
 import argparse
+import math
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -16,6 +17,8 @@ from otfsmfic.cli.radio_options import checked_offset, device_from, has_radio, w
 from otfsmfic.cli.rx.candidates import accepted, searched_at
 from otfsmfic.files.antennas import combined
 from otfsmfic.files.recordings import ANTENNAS_OPTION, Recording, read_recording
+
+_SIMILAR_BAND = 0.8  # of a wider band, which the margin of the narrower one's analogue filter still passes
 
 
 class Source(NamedTuple):
@@ -62,8 +65,10 @@ def _open_device(options: argparse.Namespace, profiles: Sequence[otfs.Profile], 
         return device
 
     def device_at(rate: float) -> Any:
-        # The built-in bands differ by less than the filter's margin, so the narrowest one's filter passes them all.
-        return min(accepted(searched_at(rate, profiles), partial(device_for, rate)), key=lambda device: device.band)
+        devices = list(accepted(searched_at(rate, profiles), partial(device_for, rate)))
+        devices = [device for device in devices if device.band <= (options.bandwidth or math.inf)] or devices
+        least = _SIMILAR_BAND * max(device.band for device in devices)
+        return min((device for device in devices if device.band > least), key=lambda device: device.band)
 
     def opened(device: Any) -> Source:
         recording = stack.enter_context(receiving(device))

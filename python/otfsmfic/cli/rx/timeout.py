@@ -32,7 +32,7 @@ class Timeout:
         """Takes the counts so far. ``useful`` counts whatever the reception is waiting for."""
         has_more_frames, self._good_frames = good_frames > self._good_frames, good_frames
         if has_more_frames:
-            self._seconds = max(self._seconds, _LEAST_FRAMES * frame_seconds(profile))
+            self._seconds = max(self._seconds, round(_LEAST_FRAMES * frame_seconds(profile), 1))
         if useful != self._useful:  # it falls if the profile changes
             self._useful = useful
             self.restart()
@@ -46,7 +46,5 @@ class Timeout:
     def explanation(self) -> str:
         others = self._good_frames - self._good_frames_at_restart
         return (
-            f"No good frame came for {round(self._seconds, 6):g} s"
-            + f", except {others} with nothing new" * bool(others)
-            + ". "
+            f"No good frame came for {self._seconds:g} s" + f", except {others} with nothing new" * bool(others) + ". "
         )
