@@ -146,6 +146,15 @@ def test_formats_of_i_and_q_get_baseband(cli, sent):
     received(cli, "a.cs8", "--profile", "sound-2", "--sample-rate", "2M")
 
 
+def test_i_and_q_of_an_unknown_rate_are_searched_for_audio_profiles_only_at_first(cli, sent, monkeypatch):
+    monkeypatch.setattr("otfsmfic.cli.rx.reception._UNLIKELY_SAMPLES", 1000)
+    assert cli("tx", "file", "-o", "a.cf32", "--profile", "hf-3")[0] == 0
+    received(cli, "a.cf32")
+    np.pad(np.fromfile("a.cf32", np.complex64), (1 << 17, 0)).tofile("a.cf32")
+    assert cli("rx", "a.cf32")[0] == 1
+    received(cli, "a.cf32", "--sample-rate", HF.sample_rate)
+
+
 def test_real_sigmf_is_read_and_annotated_in_its_own_samples(cli, sent):
     pytest.importorskip("sigmf")
     np.rint(32767 * sent()).astype(">i2").tofile("a.sigmf-data")

@@ -184,6 +184,13 @@ def test_pacing_keeps_the_links_rate_and_does_not_make_up_for_a_long_stall(monke
     assert times[-1] - times[20] == pytest.approx((len(times) - 21) * 0.0042 - 0.1, abs=0.003)
 
 
+def test_the_last_block_is_repaired_without_waiting_for_more(monkeypatch):
+    monkeypatch.setattr(pacing, "sleep", lambda seconds: None)
+    encoder = DatagramEncoder(otfs.Profile.load("hf-1"), 0.3)
+    encoder.backlog.add(b"73", pacing.monotonic())
+    assert [packet is None for packet in pacing.paced_packets(encoder, lambda: True)] == [False, False]
+
+
 def multiply(a, b):
     product = 0
     for bit in range(7, -1, -1):

@@ -44,9 +44,10 @@ class DatagramEncoder:
         """Whether everything has been sent, the repair symbols too."""
         return not (self.backlog or self._rest or self._sources or self._repairs)
 
-    def next_packet(self, now: float) -> bytes | None:
+    def next_packet(self, now: float, input_has_ended: bool = False) -> bytes | None:
         """A packet that lasts ``sizes.packet_seconds`` on the air, or None if there is nothing to send now."""
-        if now > self._block_deadline:
+        is_last_block = input_has_ended and self._sources and not (self.backlog or self._rest)
+        if now > self._block_deadline or is_last_block:
             self._close_block()
         if self._repairs:
             return self._repairs.popleft().packet()

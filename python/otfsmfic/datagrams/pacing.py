@@ -28,7 +28,7 @@ def paced_packets(
     """
     start, was_idle = monotonic(), True
     while not (input_has_ended() and encoder.is_idle):
-        packet = encoder.next_packet(start)
+        packet = encoder.next_packet(start, input_has_ended())
         yield packet
         seconds = idle_seconds(encoder) if packet is None else encoder.sizes.packet_seconds + was_idle * lead_in_seconds
         start, was_idle = max(start + seconds / rate, monotonic() - _MAX_CATCH_UP_SECONDS), packet is None
