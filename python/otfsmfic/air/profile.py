@@ -198,12 +198,16 @@ def parts_of(profile: Profile) -> Parts:
     return Parts(air.pilot.prefix(taps), air.pilot.rows(taps), air.header_rows(profile.N))
 
 
+def waveform_of(profile: Profile) -> Profile:
+    """The same for all profiles that one receiver decodes. Each header names its mode, and any peak limit will do."""
+    return replace(profile, modulation="qpsk", code_rate="1/2", papr_db="off")
+
+
 def distinct_waveforms() -> list[Profile]:
     """The first of each group of built-in profiles that one receiver decodes."""
     groups: dict[Profile, Profile] = {}
     for profile in map(Profile.load, PROFILES):
-        # Each header names the first two, and a receiver need not know the third.
-        groups.setdefault(replace(profile, modulation="qpsk", code_rate="1/2", papr_db="off"), profile)
+        groups.setdefault(waveform_of(profile), profile)
     return list(groups.values())
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 import otfsmfic as otfs
+from otfsmfic.air.profile import waveform_of
 from otfsmfic.air.resample import MAX_RATIO
 
 _Candidate = TypeVar("_Candidate")
@@ -33,5 +34,6 @@ def searched_at(rate: float | None, profiles: Sequence[otfs.Profile]) -> Sequenc
 
 def built_in_like(profile: otfs.Profile) -> dict[str, otfs.Profile]:
     """The built-in profiles that a receiver for ``profile`` decodes, by name."""
-    mode = {"modulation": profile.modulation, "code_rate": profile.code_rate}
-    return {name: other for name in otfs.PROFILES if vars(other := otfs.Profile.load(name)) | mode == vars(profile)}
+    return {
+        name: other for name in otfs.PROFILES if waveform_of(other := otfs.Profile.load(name)) == waveform_of(profile)
+    }

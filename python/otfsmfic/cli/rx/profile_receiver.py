@@ -10,6 +10,7 @@ from otfsmfic.air.audio import AUDIO_RATE, with_carrier_moved
 from otfsmfic.air.resample import converted, rate_ratio, resampled, shifted
 from otfsmfic.cli.radio_options import checked_offset
 from otfsmfic.cli.rx.audio_diagnosis import AudioDiagnosis
+from otfsmfic.cli.rx.candidates import built_in_like
 from otfsmfic.cli.rx.diagnosis import Diagnosis
 from otfsmfic.cli.rx.figures import figure
 from otfsmfic.cli.rx.output import Output
@@ -48,13 +49,13 @@ class ProfileReceiver:
         self.diagnosis = (AudioDiagnosis if reading.is_audio else Diagnosis)(profile, pipeline.counters, rate, source)
         self.useful_packets = 0
         self.annotations: list[tuple[int, int, str, str]] = []
-        self._first_mode: dict[str, str] = {}
+        self._first_mode: tuple[str | None, str | None] | None = None
 
     @property
     def built_in_name(self) -> str | None:
         """Of the profile that sent the first frame whose header decoded."""
-        for name in otfs.PROFILES if self._first_mode else ():
-            if vars(otfs.Profile.load(name)) == vars(self.pipeline.profile) | self._first_mode:
+        for name, profile in built_in_like(self.pipeline.profile).items():
+            if (profile.modulation, profile.code_rate) == self._first_mode:
                 return name
         return None
 
@@ -75,7 +76,7 @@ class ProfileReceiver:
         seconds = frame.start / self.pipeline.profile.sample_rate
         self.useful_packets += sum(self._output.add(packet, seconds, self.pipeline.profile) for packet in frame.packets)
         if frame.modulation and frame.code_rate:
-            self._first_mode = self._first_mode or {"modulation": frame.modulation, "code_rate": frame.code_rate}
+            self._first_mode = self._first_mode or (frame.modulation, frame.code_rate)
             if self._annotate:
                 self.annotations.append(self._annotation(frame))
         return frame
