@@ -14,7 +14,10 @@ constexpr int kLeastShift = 4, kLeastReach = 8;  // for the two functions below
 // The limits for a short pilot are tuned, and not derived.
 constexpr float kLeastPeakOverFloor = 2, kFloorMargin = 1.2f;  // of a short pilot's correlation, over its floor
 constexpr int kWidePeak = 3;  // lags. In sound, a moving path crosses several in a frame.
-constexpr float kCentringCost = 0.05f;
+constexpr float kCentringCost = 0.3f, kEdgeTaps = 2;
+// The floor varies by 1 / sqrt(N+1) from lag to lag. Only power this many such deviations above it should move the
+// window.
+constexpr float kCertainDeviations = 3, kUncertainWeight = 0.01f;
 constexpr double kWideSpread = 0.15;  // the Doppler spread from which a spectrum is centred by its edges
 constexpr int kEdgeOrder = 5, kEdgeSteps = 20;
 constexpr double kEdgeStep = 0.015 * kTwoPi;
@@ -182,14 +185,14 @@ struct LagProfile {
 // channel.
 int best_window(const Layout& layout, const std::vector<float>& energies) {
   const int centre = (layout.taps - 1) / 2;
-  const float middle = (layout.taps - 1) / 2.f;
+  const float half_width = (layout.taps - 1) / 2.f;
   std::pair<float, int> best = {INFINITY, 0};
   for (int shift = -centre - max_shift(layout); shift <= -centre + max_shift(layout); ++shift) {
     float cost = 0;
     for (int lag = 0; lag < int(energies.size()); ++lag) {
-      const float distance = (lag - reach(layout) - shift - middle) / middle,
-                  square = std::min(distance * distance, 1.f);
-      cost += energies[lag] * square * (square * square + kCentringCost);
+      const float distance = std::min(float(std::abs(lag - reach(layout) - shift - centre)), half_width);
+      const float lost = std::max(1 - (half_width - distance) / kEdgeTaps, 0.f);
+      cost += energies[lag] * (lost + kCentringCost * distance * distance / (half_width * half_width));
     }
     best = std::min(best, {cost, shift});
   }
@@ -225,12 +228,17 @@ std::optional<Placement> place_short(const Layout& layout, const ReceivedPilots&
   if (!std::isfinite(centroid(total))) return {};
 
   bool confirmed = LagProfile(total).has_pilot(received.size());
-  std::vector<float> peaks;
+  std::vector<float> peaks, certain(lags);
+  const float certain_margin = 1 + kCertainDeviations / std::sqrt(layout.N + 1.f);
   for (std::vector<float>& energies : profiles) {
     const LagProfile profile(energies);
     confirmed |= profile.has_pilot(1);
     peaks.push_back(profile.excess(profile.peak));
-    for (float& energy : energies) energy = profile.excess(energy);
+    for (int lag = 0; lag < lags; ++lag) {
+      certain[lag] += std::max(energies[lag] - certain_margin * profile.floor, 0.f);
+      energies[lag] = profile.excess(energies[lag]);
+      certain[lag] += kUncertainWeight * energies[lag];
+    }
   }
   const float highest = *std::max_element(peaks.begin(), peaks.end());
   if (!confirmed || !(highest > 0)) return {};
@@ -254,7 +262,7 @@ std::optional<Placement> place_short(const Layout& layout, const ReceivedPilots&
     const Matrix derotated = weighted((phase_step + cycles * kTwoPi) / layout.M);
     return (kLeastWeight + kWeightPerSpread * spread) * dot(derotated, derotated) / layout.pilot_rows;
   };
-  const int shift = best_window(layout, profile);
+  const int shift = best_window(layout, certain);
   return Placement{shift, phase_step, centroid(profile) - reach(layout) - shift, relative_to_largest(peaks),
                    whole_cycles(layout, slope_score)};
 }

@@ -9,6 +9,7 @@ namespace {
 constexpr int kFitSteps = 12, kPlainSteps = 2;  // the later steps square the ratio, which is as good as 30 plain steps
 constexpr float kFirstNoise = 0.05f, kLeastNoise = 1e-4f;  // of the frame's power
 constexpr float kWeakPath = 1.5f;                          // k in the header. It is tuned.
+constexpr float kLowNoise = 0.01f;         // below which the sparse prior fades out, since weak paths are then real
 constexpr float kDiagonalLoading = 1e-4f;  // of a path's power is allowed on every tap, for the radios' own filters
 
 Matrix scaled(const Matrix& matrix, float factor) {
@@ -67,13 +68,14 @@ std::vector<float> ShortPilotEstimator::most_likely_powers(const Matrix& receive
     const Matrix without = inverse(total(powers, &Part::without_pilot));
     const Matrix with = inverse(total(powers, &Part::with_pilot));
     const Matrix observed_without = without * noise_scatter * without, observed_with = with * signal_scatter * with;
+    const float sparsity = powers.back() / (powers.back() + kLowNoise);
     for (size_t index = 0; index < parts_.size(); ++index) {
       const Part& part = parts_[index];
       const float observed = dot(observed_without, part.without_pilot) + dot(observed_with, part.with_pilot);
       const float expected = noise_dimensions * dot(without, part.without_pilot) +
                              (received.columns() - noise_dimensions) * dot(with, part.with_pilot);
       const bool is_path = index + 1 < parts_.size();
-      const float penalty = is_path ? kWeakPath / (kWeakPath + powers[index] * expected) : 0;
+      const float penalty = is_path ? sparsity * kWeakPath / (kWeakPath + powers[index] * expected) : 0;
       const float ratio = observed / (expected * (1 + penalty));
       powers[index] *= std::clamp(step < kPlainSteps ? ratio : ratio * ratio, 0.1f, 10.f);
     }

@@ -131,7 +131,7 @@ bool Synchroniser::has_rival(const PreambleDetection& candidate) const {
 std::optional<double> Synchroniser::tracked_offset(const PreambleDetection& detection) const {
   if (!last_ || last_->inverted != detection.inverted) return {};
   const double frames = (detection.position - last_->position) / period_;
-  if (layout_->is_audio ? frames < 1.5 && is_weak(detection) : frames < kTrackingFrames) return last_->offset;
+  if (layout_->is_audio ? frames < 1.05 && is_weak(detection) : frames < kTrackingFrames) return last_->offset;
   return {};
 }
 

@@ -38,7 +38,7 @@ def test_the_profile_files_are_the_listed_ones():
 
 
 def test_one_receiver_for_each_waveform_decodes_every_built_in_profile():
-    assert len(waveforms := distinct_waveforms()) == 2
+    assert len(waveforms := distinct_waveforms()) == 4
     for name in otfs.PROFILES:
         samples = otfs.Transmitter(name).transmit(b"x")
         assert [frame.packet for each in waveforms for frame in otfs.Receiver(each).receive(samples)] == [b"x"]

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The profiles of air format 2. benchmarks/coded_ofdm.py measures their thresholds."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 import scipy.signal
@@ -122,3 +124,9 @@ def test_a_lost_frame_costs_only_the_packets_that_it_holds(rng):
 @pytest.mark.parametrize("detector", ["ep", "lmmse", "amp-mfic"])
 def test_other_detectors_decode(detector):
     assert receive(noisy(pattern("mobile-2", 2), 20), detector=detector)[1].frames_good == 2
+
+
+def test_the_floor_of_the_pilots_correlation_does_not_move_the_window():
+    profile = dataclasses.replace(otfs.Profile.load("mobile-4"), modulation="256qam", code_rate="uncoded")
+    reports, counters = receive(otfs.Transmitter(profile).test_pattern(40))
+    assert counters.frames_good == 40 and {report.delay_doppler.sum(axis=1).argmax() for report in reports} == {5}

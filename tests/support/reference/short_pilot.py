@@ -43,8 +43,11 @@ def place(layout, symbols, first):
         rotations = rotation + 2 * np.pi * 0.015 * np.arange(-20, 21)
         rotation = rotations[((1 - np.cos(2 * np.pi * cycles - rotations[:, None])) ** 5 @ spectrum).argmin()]
     lags, shifts = np.arange(-reach, reach + 1), np.arange(-max_shift, max_shift + 1) - (layout.taps - 1) // 2
-    squares = np.minimum((2 * (lags - shifts[:, None]) / (layout.taps - 1) - 1) ** 2, 1)
-    shift = shifts[((squares**3 + 0.05 * squares) @ weights).argmin()]
+    half_width = (layout.taps - 1) / 2
+    distances = np.minimum(abs(lags - shifts[:, None] - (layout.taps - 1) // 2), half_width)
+    costs = np.maximum(1 - (half_width - distances) / 2, 0) + 0.3 * (distances / half_width) ** 2
+    certain = np.maximum(energies - (1 + 3 / np.sqrt(count)) * np.median(energies), 0)
+    shift = shifts[(costs @ (certain + 0.01 * np.maximum(energies - 1.2 * np.median(energies), 0))).argmin()]
 
     def evidence(whole_cycles):
         raw = raw_estimates_at((rotation + 2 * np.pi * whole_cycles) / layout.grid.M)
@@ -84,7 +87,7 @@ def fit(layout, slots):
                 observed + np.tensordot(part, inverse @ scatter @ inverse),
                 expected + degrees * np.tensordot(part, inverse),
             )
-        expected[:-1] *= 1 + 1.5 / (1.5 + powers[:-1] * expected[:-1])
+        expected[:-1] *= 1 + powers[-1] / (powers[-1] + 0.01) * 1.5 / (1.5 + powers[:-1] * expected[:-1])
         powers *= ((observed / expected) ** (1 if step < 2 else 2)).clip(0.1, 10)
         powers[-1] = max(powers[-1], 1e-4)
 
