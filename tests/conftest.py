@@ -12,6 +12,7 @@ from otfsmfic import _native
 from otfsmfic.air.layout import layout_of
 from otfsmfic.cli.main import main
 from support import mock_radios
+from support.sound_server import sound_server
 
 VECTORS = Path(__file__).resolve().parents[2] / "shared" / "vectors"
 
@@ -126,3 +127,9 @@ def uhd_variables(run_folder):
 @pytest.fixture
 def usrp(uhd_variables, tmp_path):
     return mock_radios.MockRadio(uhd_variables, tmp_path)
+
+
+@pytest.fixture
+def sound():
+    with sound_server() as server:
+        yield server
