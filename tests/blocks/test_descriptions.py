@@ -103,7 +103,13 @@ CASES = [
     ("known_channel", {"taps": POINTS}, {"paths": POINTS}),
     ("known_channel", *same(noise_var=0.5, early=3, continuous=True)),
     *((name, *same(profile="mobile-3")) for name in WITH_A_PROFILE),
-    *((name, {"profile": "file", "profile_file": "it's.toml"}, {"profile": "it's.toml"}) for name in WITH_A_PROFILE),
+    *(
+        (name, {"profile": "file", "profile_file": "it's.toml"}, {"profile": "it's.toml"})
+        for name in (*WITH_A_PROFILE, "to_audio", "from_audio")
+    ),
+    ("to_audio", *same(profile="hf-2", audio_rate=8000, live=False)),
+    ("from_audio", *same(profile="hf-2", audio_rate=8000, antennas=2)),
+    *((name, {"profile": "hf-1"}, {"papr_db": None}) for name in ("transmitter", "shaper")),  # the profile's limit
     ("transmitter", *same(**QUEUE, **BURST, input_tag="bytes")),
     ("framer", *same(**QUEUE)),
     *((name, {"tail_frames": -1}, {"tail_frames": None}) for name in ("transmitter", "framer")),

@@ -18,6 +18,7 @@ NAMES = {
     "constellation": tuple(BITS_PER_SYMBOL),
 }
 ONLY_IN_COMPANION = ("", "custom", "file", "hf-custom", "measured", "paths", "symbols")
+AUDIO_PROFILES = tuple(name for name in otfs.PROFILES if otfs.Profile.load(name).audio_carrier_hz)
 
 
 def read(pattern):
@@ -39,13 +40,21 @@ def built_in(names):
 
 
 def profile_label(name):
-    mbit = otfs.Profile.load(name).bit_rate / 1e6
-    return f"{name} ({mbit:#.2g} Mbit/s)"
+    unit, prefix = unit_of(profile := otfs.Profile.load(name))
+    return f"{name} ({profile.bit_rate / unit:#.2g} {prefix}bit/s)"
+
+
+def unit_of(profile):
+    return (1e3, "k") if profile.audio_carrier_hz else (1e6, "M")
+
+
+def names_in(file, key):
+    return AUDIO_PROFILES if key == "profile" and "_audio" in file else NAMES[key]
 
 
 @pytest.mark.parametrize("key", NAMES)
 def test_each_drop_down_lists_the_built_in_names(key):
-    stale = [file for file, parameter in parameters_called(key).items() if built_in(parameter["options"]) != NAMES[key]]
+    stale = [file for file, each in parameters_called(key).items() if built_in(each["options"]) != names_in(file, key)]
     assert not stale, f"in {', '.join(stale)}, edit the options of '{key}' to list {', '.join(NAMES[key])}"
 
 
@@ -58,15 +67,15 @@ def test_each_drop_down_has_the_right_labels(key, label_of):
         options = parameter["options"]
         labels = parameter.get("option_labels", options)
         shown = dict(zip(options, labels, strict=False))
-        if len(labels) != len(options) or any(shown.get(name) != label for name, label in expected.items()):
+        if len(labels) != len(options) or any(shown.get(name) != expected[name] for name in names_in(file, key)):
             stale.append(file)
     assert not stale, f"in {', '.join(stale)}, edit the option_labels of '{key}' to {', '.join(expected.values())}"
 
 
 @pytest.mark.parametrize("name", otfs.PROFILES)
 def test_the_documentation_gives_each_profiles_sample_rate(name):
-    profile = otfs.Profile.load(name)
-    rate, frame = f"{profile.sample_rate / 1e6:g} MS/s", f"{profile.frame_samples} samples"
+    unit, prefix = unit_of(profile := otfs.Profile.load(name))
+    rate, frame = f"{profile.sample_rate / unit:g} {prefix}S/s", f"{profile.frame_samples} samples"
     for block, figures in (("transmitter", [rate, frame]), ("receiver", [rate])):
         file = f"grc/otfsmfic_{block}.block.yml"
         text = " ".join(DESCRIPTIONS[file]["documentation"].split())
@@ -90,6 +99,6 @@ def test_an_example_uses_only_built_in_names_at_their_sample_rate(file):
         for key in NAMES.keys() & settings.keys():
             for name in built_in(possible_values(settings[key], blocks)):
                 assert name in NAMES[key], f"edit {file}: there is no {key} called {name}"
-        if "profile" in settings:
+        if "profile" in settings and settings["profile"] not in AUDIO_PROFILES:  # the audio blocks know that rate
             rate = otfs.Profile.load(settings["profile"]).sample_rate
             assert float(blocks["samp_rate"]["parameters"]["value"]) == rate, f"edit {file}: samp_rate must be {rate:g}"

@@ -17,9 +17,11 @@ from gnuradio.otfsmfic.modem.decoder import decoder
 from gnuradio.otfsmfic.modem.estimator import estimator
 from gnuradio.otfsmfic.modem.frame_detector import frame_detector
 from gnuradio.otfsmfic.modem.framer import framer
+from gnuradio.otfsmfic.modem.from_audio import from_audio
 from gnuradio.otfsmfic.modem.receiver import receiver
 from gnuradio.otfsmfic.modem.shaper import shaper
 from gnuradio.otfsmfic.modem.synchroniser import synchroniser
+from gnuradio.otfsmfic.modem.to_audio import to_audio
 from gnuradio.otfsmfic.modem.transmitter import transmitter
 
 __all__ = [
@@ -35,6 +37,7 @@ __all__ = [
     "estimator",
     "frame_detector",
     "framer",
+    "from_audio",
     "known_channel",
     "modulator",
     "pilot_estimator",
@@ -42,5 +45,6 @@ __all__ = [
     "receiver",
     "shaper",
     "synchroniser",
+    "to_audio",
     "transmitter",
 ]

@@ -50,7 +50,7 @@ class shaper(BufferedBlock):
             is sent before the first frame, after a silent frame, and before a timed packet.
         papr_db: Limits the peaks to this peak-to-average power ratio, from 2.5 to 13 dB, and scales them to 0.95. That
             raises the mean power by ``13.5 - papr_db`` dB. ``"auto"`` takes the best ratio for the modulation and the
-            code rate, and ``"off"`` does not limit. None is the profile's default, which is ``"off"``.
+            code rate, and ``"off"`` does not limit. None takes the profile's ``papr_db``.
     """
 
     def __init__(
