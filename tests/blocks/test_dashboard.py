@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 pytest.importorskip("support.flowgraphs")
+from gnuradio.otfsmfic.display.map_axes import MapAxes
 from gnuradio.otfsmfic.display.readings import Readings, label_of, text_of
 
 # A BER meter, and a link whose demodulator has the wrong grid. It prints the dashboard's texts at each step.
@@ -61,6 +62,8 @@ def test_it_shows_problems_resets_and_says_when_frames_stop(binding):
         ("carrier_offset_hz", -20001.7, "Carrier offset: -20002 Hz"),
         ("clock_offset_ppm", math.nan, "Clock offset: -"),
         ("delay_spread_s", 4.2e-7, "Delay spread: 0.42 µs"),
+        ("delay_spread_s", 3.3e-4, "Delay spread: 0.33 ms"),
+        ("doppler_spread_hz", 0.46, "Doppler spread: 0.5 Hz"),
         ("recent_coded_ber", 0.00123, "Coded BER now: 1.23e-03"),
         ("antenna_snr_db", np.array([12.34, math.nan]), "SNR of each antenna: 12.3 dB, -"),
         ("crc_ok", True, "CRC ok: yes"),
@@ -89,3 +92,28 @@ def test_the_readings_follow_a_reset_of_the_meter():
     readings = Readings()
     readings.update({"bits": 900, "errors": 90, "ber": 0.1}, 0), readings.reset()
     assert readings.update({"bits": 100, "errors": 1, "ber": 0.01}, 1)["ber"] == 0.01
+
+
+def test_the_recent_ber_lasts_from_one_long_frame_to_the_next():
+    readings = Readings()
+    for now, bits in ((0, 100), (0.1, 100), (2.3, 200), (2.4, 200), (4.5, 200)):
+        shown = readings.update({"coded_errors": bits // 10, "coded_bits": bits, "coded_ber": 9}, now, 2.3)
+    assert shown["recent_coded_ber"] == 0.1
+
+
+@pytest.mark.parametrize("offsets", [(0.0, 11.0, -12.5), (200.0, 195.0), (200.0, 3.0)])
+def test_the_map_is_drawn_at_its_offset_and_the_axis_moves_only_if_it_must(offsets):
+    axes, moves = MapAxes(), set()
+    for offset in offsets:
+        axes.update(17, 32, 1 / 6000, 3.0, offset)
+        places, texts = zip(*axes.doppler.ticks, strict=True)
+        assert np.interp(16.5 / 32 + axes.shift, places, list(map(float, texts))) == pytest.approx(offset)
+        moves.add(texts)
+    assert len(moves) == 1 + (np.ptp(offsets) > 48) and axes.delay.ticks[-1][1] == "2.5"
+
+
+@pytest.mark.parametrize("size", [None, "1", 0.0, math.nan, math.inf])
+def test_without_valid_sizes_the_axes_are_in_bins(size):
+    axes = MapAxes()
+    axes.update(10, 32, 1e-3, size, 20.0)
+    assert not axes.shift and [text for _, text in axes.doppler.ticks] == ["-16", "-8", "0", "8"]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import matplotlib
 import numpy as np
 
+from gnuradio.otfsmfic.display.map_axes import MapAxes
 from gnuradio.otfsmfic.display.qt_binding import running_binding
 from gnuradio.otfsmfic.display.readings import FOR_EACH_ANTENNA, Readings, is_redundant, label_of, text_of
 from gnuradio.otfsmfic.runtime.notices import active_notices
@@ -40,6 +41,7 @@ class HeatMap(QtWidgets.QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.setMinimumSize(280, 180)
+        self.axes = MapAxes()
         self._colours = matplotlib.colormaps["viridis"](np.arange(256), bytes=True)
         self._pixels = self._colours[np.zeros((1, 1), int)]
 
@@ -56,17 +58,24 @@ class HeatMap(QtWidgets.QWidget):
             self.rect().adjusted(3 * line, line + 4, -line, -2 * line - 4),
             QtCore.Qt.AlignmentFlag.AlignCenter,
         )
-        painter.drawImage(area, QtGui.QImage(self._pixels.tobytes(), bins, delays, QtGui.QImage.Format.Format_RGBA8888))
+        axes, pixels = self.axes, self._pixels.tobytes()  # the image does not copy them
+        image = QtGui.QImage(pixels, bins, delays, QtGui.QImage.Format.Format_RGBA8888)
+        painter.setClipRect(area)
+        painter.fillRect(area, QtGui.QColor(*self._colours[0].tolist()))
+        painter.drawImage(area.translated(round(axes.shift * area.width()), 0), image)
+        for age, shift in enumerate(reversed(axes.trail)):
+            x = area.x() + round(((bins // 2 + 0.5) / bins + shift) * area.width())
+            painter.fillRect(x - 2, area.bottom() - 6 * (age + 1), 5, 5, QtGui.QColor(255, 255, 255, 255 - 25 * age))
+        painter.setClipping(False)
         painter.drawText(area.x(), 0, area.width(), line, align, f"Channel power (top {_RANGE_DB} dB)")
-        painter.drawText(area.x(), area.bottom() + line, area.width(), line, align, "Doppler bin")
-        for column in range(bins // 2 % max(bins // 4, 1), bins, max(bins // 4, 1)):
-            x = area.x() + round((column + 0.5) * area.width() / bins)
-            painter.drawText(x - 2 * line, area.bottom() + 2, 4 * line, line, align, str(column - bins // 2))
-        for row in range(0, delays, max(delays // 5, 1)):
-            y = area.y() + round((row + 0.5) * area.height() / delays)
-            painter.drawText(line, y - line // 2, 2 * line, line, align, str(row))
+        painter.drawText(area.x(), area.bottom() + line, area.width(), line, align, axes.doppler.title)
+        for place, text in axes.doppler.ticks:
+            x = area.x() + round(place * area.width())
+            painter.drawText(x - 2 * line, area.bottom() + 2, 4 * line, line, align, text)
+        for place, text in axes.delay.ticks:
+            painter.drawText(line, area.y() + round(place * area.height()) - line // 2, 2 * line, line, align, text)
         painter.rotate(-90)
-        painter.drawText(-area.bottom(), 0, area.height(), line, align, "Delay (symbols)")
+        painter.drawText(-area.bottom(), 0, area.height(), line, align, axes.delay.title)
 
 
 class DashboardWidget(QtWidgets.QGroupBox):
@@ -108,14 +117,17 @@ class DashboardWidget(QtWidgets.QGroupBox):
 
     def _refresh(self) -> None:
         (fields, when), now = self._latest_fields(), time.monotonic()
-        is_stale = now > when + _STALE_SECONDS
+        frame_seconds = self.heat_map.axes.frame_seconds
+        is_stale = now > when + max(_STALE_SECONDS, 2 * frame_seconds)
         self.status.setText("Waiting for a frame" if not fields else f"No frame for {now - when:.0f} s" * is_stale)
         self.notices.setText("\n".join(text[:400] for text in active_notices()[:_MAX_NOTICES]))
         self.notices.setVisible(bool(self.notices.text()))
         power, bins = fields.pop("delay_doppler", None), fields.pop("doppler_bins", None)
+        sizes = fields.pop("delay_bin_s", None), fields.pop("doppler_bin_hz", None)
         if isinstance(power, np.ndarray) and isinstance(bins, int) and 0 < bins <= power.size and not power.size % bins:
+            self.heat_map.axes.update(power.size // bins, bins, *sizes, fields.get("carrier_offset_hz"))
             self.heat_map.show_power(power.reshape(-1, bins))
-        shown = self._readings.update(fields, now)
+        shown = self._readings.update(fields, now, frame_seconds)
         self._add_rows(
             [] if self._keys else [key for key in shown if key not in self.values and not is_redundant(key, shown[key])]
         )

@@ -67,7 +67,9 @@ def text_of(key: str, value: Any) -> str:
     if not isinstance(value, int | float):
         return str(value)[:40]
     if unit := _unit_of(key):
-        return f"{value * 1e6:.2f} {unit}" if unit == "µs" else f"{value:.{int(unit != 'Hz')}f} {unit}"
+        if unit == "µs":
+            return f"{value * 1e6:.2f} µs" if abs(value) < 1e-4 else f"{value * 1e3:.2f} ms"
+        return f"{value:.{int(unit != 'Hz' or abs(value) < 100)}f} {unit}"
     if isinstance(value, int):
         return f"{value:,}".replace(",", "\u202f")
     return (
@@ -90,13 +92,16 @@ class Readings:
     def reset(self) -> None:
         self._at_reset = self._history[-1][1]
 
-    def update(self, fields: dict[str, Any], now: float) -> dict[str, Any]:
-        """Returns ``fields`` with the counts and rates since the reset, and the modem's rates over the last second."""
+    def update(self, fields: dict[str, Any], now: float, frame_seconds: float = 0.0) -> dict[str, Any]:
+        """Returns ``fields`` with the counts and rates since the reset, and the modem's rates over the last second.
+
+        That is extended to two frames, if they are longer.
+        """
         counts = {key: value for key, value in fields.items() if key in _COUNTS and isinstance(value, int)}
         if counts.get("bits", 0) < self._history[-1][1].get("bits", 0):  # the meter itself was reset
             self._at_reset = {key: value for key, value in self._at_reset.items() if key not in _RATES["ber"]}
         self._history.append((now, counts))
-        while self._history[1][0] < now - _RECENT_SECONDS:
+        while self._history[1][0] < now - max(_RECENT_SECONDS, 2 * frame_seconds):
             self._history.popleft()
         shown = fields | {key: max(value - self._at_reset.get(key, 0), 0) for key, value in counts.items()}
         for key in (key for key, names in _RATES.items() if key in fields and counts.keys() >= set(names)):

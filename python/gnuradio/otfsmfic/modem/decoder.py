@@ -63,7 +63,7 @@ class decoder(Stage):
         super().__init__([vectors.slots, vectors.taps, vectors.llr, vectors.estimates], [])
         self._grid, self._statistics = profile.grid, Statistics(layout_of(profile))
         self._decoder = FrameDecoder(layout_of(profile), detector, iterations, refinements)
-        self._ports = FramePorts(self, profile.sample_rate)
+        self._ports = FramePorts(self, profile)
         self.counters: otfs.Counters = self._statistics.counters
 
     def _demodulated(self, llr: np.ndarray, estimates: np.ndarray, item: int) -> Demodulated:

@@ -15,8 +15,10 @@ _DISPLAY_SECONDS = 0.05
 
 
 class FramePorts:
-    def __init__(self, block: gr.basic_block, sample_rate: float) -> None:
-        self.clock = StreamClock(sample_rate)
+    def __init__(self, block: gr.basic_block, profile: otfs.Profile) -> None:
+        self.clock = StreamClock(profile.sample_rate)
+        bins = {"delay_bin_s": 1 / profile.symbol_rate, "doppler_bin_hz": profile.symbol_rate / profile.grid.size}
+        self._map_units = bins if profile.audio_carrier_hz else {}
         self._pdus, self._report, self._symbols = (Port(block, name) for name in PORTS)
         self._symbols_time = 0.0
 
@@ -27,7 +29,7 @@ class FramePorts:
             self._pdus.publish(fields | {"start": start, RX_TIME: self.clock.time_of(start)}, packet)
         if self._report.connected:
             counts = {key: value for key, value in counters.figures().items() if "samples" not in key}
-            self._report.publish(frame.figures() | counts | map_fields(frame.delay_doppler))
+            self._report.publish(frame.figures() | counts | map_fields(frame.delay_doppler) | self._map_units)
         # Message queues are unbounded, so the rate is limited to what a display can draw.
         if (
             frame.estimates.size

@@ -35,7 +35,7 @@ class receiver_sink(Block):
     def __init__(self, pipeline: Pipeline, buffer_samples: int) -> None:
         super().__init__([np.complex64] * pipeline.antennas, [])
         self.input_buffer = InputBuffer(self.buffers, gr.sizeof_gr_complex, buffer_samples, pipeline.antennas)
-        self._pipeline, self._ports = pipeline, FramePorts(self, pipeline.profile.sample_rate)
+        self._pipeline, self._ports = pipeline, FramePorts(self, pipeline.profile)
         pipeline.warn = self.notices.log
         self._origin = self._next = 0  # the stream offsets of the pipeline's first and next samples
 
@@ -105,7 +105,8 @@ class receiver(Hierarchy):
       sample, and ``rx_time`` is the time of that sample, if it is known. ``sequence``, ``snr_db``, ``level_dbfs`` and
       ``carrier_offset_hz`` are those of the packet's last frame.
     * ``report`` (output): a dictionary for each frame, with the measurements of an ``otfsmfic.FrameReport``, the frame
-      and packet counters, and the delay-Doppler map in ``delay_doppler`` and ``doppler_bins``.
+      and packet counters, and the delay-Doppler map in ``delay_doppler`` and ``doppler_bins``. With an audio
+      profile, ``delay_bin_s`` and ``doppler_bin_hz`` give the size of the map's bins.
     * ``symbols`` (output): a PDU with one frame's equalised symbols, ``complex64``, at most 20 times a second.
 
     Args:
