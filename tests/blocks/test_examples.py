@@ -103,6 +103,23 @@ window.stop(), window.wait()
 """
 
 
+# Runs the sound example for two good frames, and prints the BER and the map's axis.
+SOUND_DRIVER = """
+import time
+from PyQt5 import Qt
+from otfs_sound_qt import otfs_sound_qt
+application = Qt.QApplication([])
+window = otfs_sound_qt()
+window.start()
+widget, deadline = window.dashboard.widget, time.monotonic() + 30
+while widget.values["frames_good"].text() in ("-", "0", "1") and time.monotonic() < deadline:
+    application.processEvents(), time.sleep(0.02)
+assert not window.grab().isNull()
+print("SHOWN", widget.values["recent_coded_ber"].text(), widget.heat_map.axes.doppler.title)
+window.stop(), window.wait()
+"""
+
+
 def compile_graphs(folder, *paths, with_package=True):
     """Without the package, it stands for a system's grcc that has been given only GRC_BLOCKS_PATH."""
     code = "from gnuradio.grc.compiler import main; import sys; sys.exit(main())"
@@ -243,6 +260,11 @@ def test_the_diversity_example_switches_its_second_antenna_off(built):
     assert re.search(
         r"SHOWN \S+ dB, \S+ dB\nSHOWN \S+ dB, -\n", run(built, "-c", DIVERSITY_DRIVER, "otfs_diversity_qt")
     )
+
+
+def test_the_sound_example_hears_itself_and_has_a_map_in_hertz(built, sound):
+    output = run(built, "-c", SOUND_DRIVER, environment=sound.environment)
+    assert "SHOWN 0 Doppler and carrier offset (Hz)" in output
 
 
 def test_the_usrp_diversity_example_shows_each_channel(built, usrp):
