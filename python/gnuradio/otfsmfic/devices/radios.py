@@ -11,6 +11,7 @@ from gnuradio import blocks, gr
 
 from gnuradio.otfsmfic.devices.settings import PLUTO_BUFFER, Device, Ranges, check_readback
 from gnuradio.otfsmfic.devices.soapy import open_soapy
+from gnuradio.otfsmfic.devices.sound_cards import open_sound_card
 
 POLL_SECONDS = 0.1
 _ZMQ_QUEUE = 4
@@ -126,10 +127,10 @@ def _zmq(device: Device, address: str, transmit: bool) -> Any:
 
 def open_device(device: Device, transmit: bool) -> Any:
     """Returns the source or sink block, configured but not yet started."""
-    opener = {"uhd": _uhd, "soapy": open_soapy, "pluto": _pluto, "zmq": _zmq}[device.kind]
-    if device.kind != "zmq" and device.frequency is None:
+    opener = {"uhd": _uhd, "soapy": open_soapy, "pluto": _pluto, "zmq": _zmq, "audio": open_sound_card}[device.kind]
+    if device.kind not in ("zmq", "audio") and device.frequency is None:
         raise ValueError("a radio needs --frequency, such as 915M")
-    if device.antennas > 1 and device.kind not in ("uhd", "soapy"):
+    if device.antennas > 1 and device.kind not in ("uhd", "soapy", "audio"):
         raise ValueError(f"{device.kind} gives one channel. For {device.antennas} antennas, use uhd, soapy or a pipe")
     try:
         return opener(device, device.name.partition(":")[2], transmit)

@@ -16,6 +16,7 @@ Ranges = Sequence[tuple[float, float]]
 PLUTO_BUFFER = 1 << 15
 # The samples that each driver may queue, and discards when it stops. In SoapySDR, LimeSuite has the most: 4.2 million.
 _QUEUES = {"uhd": 1 << 20, "soapy": 4_500_000, "pluto": 16 * PLUTO_BUFFER, "zmq": 1 << 20}
+_KINDS = (*_QUEUES, "audio")
 _BAND_MARGIN = 1.35  # the filter's bandwidth over the signal's, to allow for a carrier offset
 _FREQUENCY_TOLERANCE, _GAIN_TOLERANCE = 1e3, 3.0  # Hz and dB
 
@@ -49,10 +50,11 @@ def _next_supported(value: float, ranges: Ranges) -> float:
 
 @dataclass(frozen=True)
 class Device:
-    """A radio or socket, with its requested settings.
+    """A radio, socket or sound card, with its requested settings.
 
-    ``name`` is ``uhd[:ARGS]``, ``soapy:ARGS``, ``pluto[:URI]`` or ``zmq:ADDRESS``. ``band`` is the signal's bandwidth
-    in Hz. Each ``set_`` method takes the radio's limits, and a function that sets a value and reads it back.
+    ``name`` is ``uhd[:ARGS]``, ``soapy:ARGS``, ``pluto[:URI]``, ``zmq:ADDRESS`` or ``audio[:NAME]``. ``band`` is the
+    signal's bandwidth in Hz. Each ``set_`` method takes the radio's limits, and a function that sets a value and reads
+    it back.
     """
 
     name: str
@@ -68,7 +70,7 @@ class Device:
 
     @property
     def kind(self) -> str:
-        return choose(self.name.partition(":")[0], _QUEUES, "kind of device")
+        return choose(self.name.partition(":")[0], _KINDS, "kind of device")
 
     @property
     def queue_samples(self) -> int:

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Radios and ZeroMQ sockets as plain streams of samples, for the ``tx`` and ``rx`` commands."""
+"""Radios, sound cards and ZeroMQ sockets as plain streams of samples, for the ``tx`` and ``rx`` commands."""
 
 import math
 import queue
@@ -30,6 +30,8 @@ _TRANSFER_SAMPLES = {"soapy": 1 << 17, "pluto": PLUTO_BUFFER}
 _START_DELAY_SECONDS = 0.3  # a radio may start this much later than the flowgraph
 _CLOCK_ERROR = 2e-4  # a radio's sample clock may be this much slower than nominal
 _STALL_SECONDS, _DISCONNECT_SECONDS = 5.0, 2.0
+CARD_STOP_SECONDS = 1.0  # the audio blocks wait without a limit for a sound server that hangs
+_AUDIO_CHUNK_SECONDS = 0.05  # a sound card gives 10 ms at a time, and each chunk costs time for each profile
 
 
 class _QueueBlock(Block):
@@ -75,11 +77,12 @@ class _QueueSource(_QueueBlock):
 
 
 class _QueueSink(_QueueBlock):
-    def __init__(self, antennas: int) -> None:
-        super().__init__([np.complex64] * antennas, [])
+    def __init__(self, antennas: int, item: np.dtype, least_samples: int) -> None:
+        super().__init__([item] * antennas, [])
+        self._least_samples = least_samples
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1] * ninputs
+        return [self._least_samples] * ninputs
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         count = min(_CHUNK_SAMPLES, *map(len, input_items))
@@ -97,8 +100,8 @@ def _try_put(chunks: "queue.Queue[np.ndarray]", chunk: np.ndarray) -> bool:
 
 
 @contextmanager
-def _running(*chain: Any, ports: int = 1) -> Iterator[threading.Thread]:
-    """Yields a thread that ends when the flowgraph does."""
+def running(*chain: Any, ports: int = 1, stop_seconds: float | None = None) -> Iterator[threading.Thread]:
+    """Yields a thread that ends when the flowgraph does. A block that is stuck is left after ``stop_seconds``."""
     top = gr.top_block()
     for port in range(ports):
         top.connect(*((block, port) for block in chain))
@@ -109,7 +112,7 @@ def _running(*chain: Any, ports: int = 1) -> Iterator[threading.Thread]:
         yield waiter
     finally:
         top.stop()
-        waiter.join()
+        waiter.join(stop_seconds)
 
 
 def _wait(done: Callable[[], bool], progress: Callable[[], int], timeout: float) -> bool:
@@ -134,7 +137,7 @@ def play(device: Device, chunks: Iterable[np.ndarray]) -> None:
     source = _QueueSource(device)
     # A ZeroMQ sink waits for as long as it has no receiver.
     timeout = _STALL_SECONDS + device.queue_samples / device.sample_rate if is_radio else math.inf
-    with _running(source, sink) as flowgraph:
+    with running(source, sink) as flowgraph:
 
         def wait(done: Callable[[], bool]) -> None:
             if (
@@ -161,16 +164,21 @@ def play(device: Device, chunks: Iterable[np.ndarray]) -> None:
 @contextmanager
 def receiving(device: Device) -> Iterator[Recording]:
     """Yields the received samples. An empty chunk means that none arrived for ``POLL_SECONDS``."""
-    sink = _QueueSink(device.antennas)
+    is_audio = device.kind == "audio"
+    item = np.dtype(np.float32 if is_audio else np.complex64)
+    sink = _QueueSink(device.antennas, item, math.ceil(_AUDIO_CHUNK_SECONDS * device.sample_rate) if is_audio else 1)
 
     def chunks() -> Iterator[np.ndarray]:
         while flowgraph.is_alive() or not sink.chunks.empty():
             try:
                 yield sink.chunks.get(timeout=POLL_SECONDS)
             except queue.Empty:
-                yield stacked([np.zeros(0, np.complex64)] * device.antennas)
+                yield stacked([np.zeros(0, item)] * device.antennas)
+        if is_audio:
+            raise ValueError(f"{device.name} has stopped giving samples")
 
     slack = slack_samples(device.sample_rate, device.frame_seconds)
-    input_buffer = InputBuffer(sink.buffers, gr.sizeof_gr_complex, slack, device.antennas).block
-    with _running(open_device(device, transmit=False), input_buffer, sink, ports=device.antennas) as flowgraph:
+    input_buffer = InputBuffer(sink.buffers, item.itemsize, slack, device.antennas).block
+    source, stop_seconds = open_device(device, transmit=False), CARD_STOP_SECONDS if is_audio else None
+    with running(source, input_buffer, sink, ports=device.antennas, stop_seconds=stop_seconds) as flowgraph:
         yield Recording(device.sample_rate, chunks(), lambda: not sink.chunks.empty(), antennas=device.antennas)
