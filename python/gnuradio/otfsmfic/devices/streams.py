@@ -181,4 +181,6 @@ def receiving(device: Device) -> Iterator[Recording]:
     input_buffer = InputBuffer(sink.buffers, item.itemsize, slack, device.antennas).block
     source, stop_seconds = open_device(device, transmit=False), CARD_STOP_SECONDS if is_audio else None
     with running(source, input_buffer, sink, ports=device.antennas, stop_seconds=stop_seconds) as flowgraph:
-        yield Recording(device.sample_rate, chunks(), lambda: not sink.chunks.empty(), antennas=device.antennas)
+        yield Recording(
+            device.sample_rate, chunks(), lambda: not sink.chunks.empty(), antennas=device.antennas, is_real=is_audio
+        )
