@@ -18,6 +18,12 @@ from otfsmfic.files import sigmf_files
 from otfsmfic.files.names import FORMATS
 
 RADIO_SETTINGS = ("gain", "antenna", "bandwidth", "lo_offset")
+_NOT_FOR_SOUND_CARDS = {
+    **dict.fromkeys(("frequency", "centre", "lo_offset"), "tune the transceiver itself, if there is one"),
+    "bandwidth": "the profile sets the bandwidth",
+    "gain": "set the volume and the recording level in the system's mixer",
+    "antenna": "choose the card with audio:NAME. For stereo, give rx --antennas 2",
+}
 
 
 def hertz(text: str) -> float:
@@ -34,8 +40,9 @@ def output_name(text: str) -> str:
 
 
 def add_radio_arguments(parser: argparse.ArgumentParser, profile: str | None) -> None:
+    """``profile`` describes the profile that is used without ``--profile``. With None, it is detected."""
     profiles = f"one of {', '.join(otfs.PROFILES)}, or a TOML file (default: {profile or 'detect the built-in one'})"
-    parser.add_argument("--profile", default=profile, help=profiles)
+    parser.add_argument("--profile", help=profiles)
     formats = f"the sample format: {', '.join(FORMATS)} or a known extension (default: from the name; cf32 in a pipe)"
     parser.add_argument("--format", help=formats)
     fallback = "the profile's" if profile else "what the recording gives, or else the profile's"
@@ -47,7 +54,10 @@ def add_radio_arguments(parser: argparse.ArgumentParser, profile: str | None) ->
     parser.add_argument("--offset", type=hertz, metavar="HZ", help=offset)
     parser.add_argument("--quiet", action="store_true", help="print only warnings and errors")
     radio = parser.add_argument_group("radios")
-    devices = "use uhd[:ARGS], soapy:driver=NAME, pluto[:URI] or zmq:tcp://127.0.0.1:5555 in place of a recording"
+    devices = (
+        "use uhd[:ARGS], soapy:driver=NAME, pluto[:URI], zmq:tcp://127.0.0.1:5555 or the sound card audio[:NAME] in "
+        "place of a recording"
+    )
     radio.add_argument("--device", help=devices)
     gain = "the radio's gain in dB (default: the lowest to transmit, and the middle of the range to receive)"
     radio.add_argument("--gain", type=float, metavar="DB", help=gain)
@@ -58,8 +68,16 @@ def add_radio_arguments(parser: argparse.ArgumentParser, profile: str | None) ->
     radio.add_argument("--lo-offset", type=hertz, metavar="HZ", help=lo_offset)
 
 
+def _device_kind(options: argparse.Namespace) -> str | None:
+    return None if options.device is None else options.device.partition(":")[0].strip().lower()
+
+
 def has_radio(options: argparse.Namespace) -> bool:
-    return options.device is not None and options.device.partition(":")[0].strip().lower() != "zmq"
+    return _device_kind(options) not in (None, "zmq", "audio")
+
+
+def has_sound_card(options: argparse.Namespace) -> bool:
+    return _device_kind(options) == "audio"
 
 
 def warn_unused(options: argparse.Namespace, why: str, *names: str) -> None:
@@ -70,6 +88,9 @@ def warn_unused(options: argparse.Namespace, why: str, *names: str) -> None:
 
 
 def check_radio_options(options: argparse.Namespace) -> None:
+    for name, advice in _NOT_FOR_SOUND_CARDS.items() if has_sound_card(options) else ():
+        if getattr(options, name, None) is not None:
+            raise ValueError(f"--{name.replace('_', '-')} is not for a sound card: {advice}")
     if has_radio(options) and options.offset is not None:
         raise ValueError("--offset is for recordings. For a radio, give the signal's --frequency, and any --lo-offset")
     if not has_radio(options):

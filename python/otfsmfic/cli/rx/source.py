@@ -11,9 +11,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import otfsmfic as otfs
+from otfsmfic.air.audio import AUDIO_RATE, checked_audio_rate, with_carrier_moved
 from otfsmfic.air.profile import band_hz
 from otfsmfic.air.resample import rate_ratio
-from otfsmfic.cli.radio_options import checked_offset, device_from, has_radio, warn_unused
+from otfsmfic.cli.radio_options import checked_offset, device_from, has_radio, has_sound_card, warn_unused
 from otfsmfic.cli.rx.candidates import accepted, searched_at
 from otfsmfic.files.antennas import combined
 from otfsmfic.files.recordings import ANTENNAS_OPTION, Recording, read_recording
@@ -80,6 +81,19 @@ def _open_device(options: argparse.Namespace, profiles: Sequence[otfs.Profile], 
     return next(accepted(list(accepted(dict.fromkeys(rates), device_at)), opened))
 
 
+def _open_sound_card(options: argparse.Namespace, profiles: Sequence[otfs.Profile], stack: ExitStack) -> Source:
+    from gnuradio.otfsmfic.devices.streams import receiving
+
+    rate, offset = AUDIO_RATE if options.sample_rate is None else options.sample_rate, options.offset or 0.0
+
+    def device_for(profile: otfs.Profile) -> Any:
+        checked_audio_rate(with_carrier_moved(profile, offset), rate)
+        return replace(device_from(options, profile, rate), antennas=options.antennas or 1)
+
+    devices = accepted([each for each in profiles if each.audio_carrier_hz] or profiles, device_for)
+    return Source(stack.enter_context(receiving(max(devices, key=lambda each: each.frame_seconds))), rate, offset)
+
+
 def _open_recordings(options: argparse.Namespace, has_timed_out: Callable[[], bool], stack: ExitStack) -> Recording:
     given = [key for key, value in (("rate", options.sample_rate), ("centre", options.centre)) if value is not None]
     interleaved = (options.antennas or 1) if len(options.recordings) == 1 else 1
@@ -102,7 +116,7 @@ def open_source(
 ) -> Source:
     """A device is set up for all of ``profiles`` that fit in it. It runs at the first of their rates that it can."""
     if options.device:
-        return _open_device(options, profiles, stack)
+        return (_open_sound_card if has_sound_card(options) else _open_device)(options, profiles, stack)
     recording = _open_recordings(options, has_timed_out, stack)
     rate = recording.sample_rate if options.sample_rate is None else options.sample_rate
     for origin, taken in () if options.quiet else recording.origins.items():

@@ -18,10 +18,11 @@ from otfsmfic.air.audio import AUDIO_RATE, with_carrier_moved
 from otfsmfic.air.resample import converted, rate_ratio, resampled, shifted
 from otfsmfic.air.transmitter import lead_in
 from otfsmfic.cli.monitor import Figures, monitoring
-from otfsmfic.cli.radio_options import checked_offset, device_from, has_radio, warn_unused
+from otfsmfic.cli.radio_options import checked_offset, device_from, has_radio, has_sound_card, warn_unused
 from otfsmfic.cli.tx.datagram_input import DatagramInput
 from otfsmfic.cli.tx.inputs import FileInput, Input, PatternInput
-from otfsmfic.cli.tx.options import check_options
+from otfsmfic.cli.tx.options import check_options, fill_in_defaults
+from otfsmfic.cli.tx.ptt import push_to_talk
 from otfsmfic.datagrams.udp import is_udp
 from otfsmfic.files.names import read_name
 from otfsmfic.files.recordings import format_of, takes_audio, write_recording
@@ -79,7 +80,9 @@ class _Stream:
 
 def _is_audio(options: argparse.Namespace, profile: otfs.Profile) -> bool:
     """Whether the output takes real audio, and not complex baseband."""
-    return not options.device and takes_audio(options.output, options.format, bool(profile.audio_carrier_hz))
+    if options.device:
+        return has_sound_card(options)
+    return takes_audio(options.output, options.format, bool(profile.audio_carrier_hz))
 
 
 def _converter(profile: otfs.Profile, rate: float, offset: float, is_audio: bool) -> Callable[[_Chunks], _Chunks]:
@@ -117,6 +120,7 @@ def _write(
 
 def run(options: argparse.Namespace) -> int:
     check_options(options)
+    fill_in_defaults(options)
     transmitter = otfs.Transmitter(options.profile, papr_db=options.papr)
     profile, lead_in_samples = transmitter.profile, lead_in(transmitter.profile, options.lead_in, transmitter.papr_db)
     is_audio = _is_audio(options, profile)
@@ -125,12 +129,17 @@ def run(options: argparse.Namespace) -> int:
     device = options.device and device_from(options, profile, sample_rate)
     offset = device.stream_offset if has_radio(options) else options.offset or 0
     convert = _converter(profile, sample_rate, offset, is_audio)
-    silence = np.zeros(round(_AUDIO_SILENCE_SECONDS * profile.sample_rate) * is_audio, np.complex64)
+    silence = np.zeros(round(_AUDIO_SILENCE_SECONDS * profile.sample_rate) * (is_audio and not device), np.complex64)
     with ExitStack() as stack:
         stream = _Stream(_open_input(options, transmitter, stack), profile, lead_in_samples, silence, sample_rate)
         stack.enter_context(monitoring(options, stream.figures, stream.status))
         chunks = convert(stream.chunks())
-        if device:
+        if device and is_audio:
+            from gnuradio.otfsmfic.devices.playback import play_audio
+
+            with push_to_talk(options.ptt) as key:
+                play_audio(device, chunks, key)
+        elif device:
             from gnuradio.otfsmfic.devices.streams import play
 
             if not has_radio(options):
