@@ -11,8 +11,8 @@ parameters:
   default: default
   options: [default, robust, fast, mobile-1, mobile-2, mobile-3, mobile-4, hf-1, hf-2, hf-3, sound-1, sound-2, file]
   option_labels: [default (1.1 Mbit/s), robust (0.55 Mbit/s), fast (2.5 Mbit/s), mobile-1 (1.2 Mbit/s),
-    mobile-2 (1.8 Mbit/s), mobile-3 (2.7 Mbit/s), mobile-4 (4.0 Mbit/s), hf-1 (1.1 kbit/s), hf-2 (3.1 kbit/s),
-    hf-3 (5.2 kbit/s), sound-1 (2.0 kbit/s), sound-2 (5.0 kbit/s), from a file]
+    mobile-2 (1.8 Mbit/s), mobile-3 (2.7 Mbit/s), mobile-4 (4.0 Mbit/s), hf-1 (1.1 kbit/s), hf-2 (2.5 kbit/s),
+    hf-3 (5.0 kbit/s), sound-1 (1.9 kbit/s), sound-2 (5.2 kbit/s), from a file]
 - id: profile_file
   label: Profile file
   dtype: file_open
@@ -88,7 +88,7 @@ documentation: |
   2.4 MS/s for the mobile profiles, and 1.92 MS/s for default, robust and fast. The receiver reads the
   modulation and the code rate from each frame's header.
 
-  The audio profiles run at 8.4 kS/s (hf-1, hf-2, hf-3), and at 24 kS/s (sound-1, sound-2). Connect an OTFS From
+  The audio profiles run at 8 kS/s (hf-1, hf-2, hf-3), and at 24 kS/s (sound-1, sound-2). Connect an OTFS From
   Audio before this block for a sound card.
 
   It cancels interfering tones, impulses, carrier leak (LO leakage) and the IQ image. It corrects carrier

@@ -11,8 +11,8 @@ parameters:
   default: default
   options: [default, robust, fast, mobile-1, mobile-2, mobile-3, mobile-4, hf-1, hf-2, hf-3, sound-1, sound-2, file]
   option_labels: [default (1.1 Mbit/s), robust (0.55 Mbit/s), fast (2.5 Mbit/s), mobile-1 (1.2 Mbit/s),
-    mobile-2 (1.8 Mbit/s), mobile-3 (2.7 Mbit/s), mobile-4 (4.0 Mbit/s), hf-1 (1.1 kbit/s), hf-2 (3.1 kbit/s),
-    hf-3 (5.2 kbit/s), sound-1 (2.0 kbit/s), sound-2 (5.0 kbit/s), from a file]
+    mobile-2 (1.8 Mbit/s), mobile-3 (2.7 Mbit/s), mobile-4 (4.0 Mbit/s), hf-1 (1.1 kbit/s), hf-2 (2.5 kbit/s),
+    hf-3 (5.0 kbit/s), sound-1 (1.9 kbit/s), sound-2 (5.2 kbit/s), from a file]
 - id: profile_file
   label: Profile file
   dtype: file_open
@@ -61,7 +61,7 @@ inputs:
 - label: grid
   domain: stream
   dtype: complex
-  vlen: ${ M * N if profile == 'file' else 4800 if 'mobile' in profile else 4320 if 'hf' in profile else 2048 }
+  vlen: ${ M * N if profile == 'file' else 4800 if 'mobile' in profile else 4720 if 'hf' in profile else 1740 if 'sound' in profile else 2048 }
 
 outputs:
 - label: out

@@ -11,8 +11,8 @@ parameters:
   default: default
   options: [default, robust, fast, mobile-1, mobile-2, mobile-3, mobile-4, hf-1, hf-2, hf-3, sound-1, sound-2, file]
   option_labels: [default (1.1 Mbit/s), robust (0.55 Mbit/s), fast (2.5 Mbit/s), mobile-1 (1.2 Mbit/s),
-    mobile-2 (1.8 Mbit/s), mobile-3 (2.7 Mbit/s), mobile-4 (4.0 Mbit/s), hf-1 (1.1 kbit/s), hf-2 (3.1 kbit/s),
-    hf-3 (5.2 kbit/s), sound-1 (2.0 kbit/s), sound-2 (5.0 kbit/s), from a file]
+    mobile-2 (1.8 Mbit/s), mobile-3 (2.7 Mbit/s), mobile-4 (4.0 Mbit/s), hf-1 (1.1 kbit/s), hf-2 (2.5 kbit/s),
+    hf-3 (5.0 kbit/s), sound-1 (1.9 kbit/s), sound-2 (5.2 kbit/s), from a file]
 - id: profile_file
   label: Profile file
   dtype: file_open
@@ -43,7 +43,7 @@ outputs:
 - label: frame
   domain: stream
   dtype: complex
-  vlen: ${ M * (N + 1) if profile == 'file' else 4920 if 'mobile' in profile else 4440 if 'hf' in profile else 2112 }
+  vlen: ${ M * (N + 1) if profile == 'file' else 4920 if 'mobile' in profile else 4838 if 'hf' in profile else 1800 if 'sound' in profile else 2112 }
 
 asserts:
 - ${ profile != 'file' or len(profile_file) > 0 }

@@ -10,8 +10,8 @@ parameters:
   dtype: enum
   default: sound-1
   options: [hf-1, hf-2, hf-3, sound-1, sound-2, file]
-  option_labels: [hf-1 (1.1 kbit/s), hf-2 (3.1 kbit/s), hf-3 (5.2 kbit/s), sound-1 (2.0 kbit/s),
-    sound-2 (5.0 kbit/s), from a file]
+  option_labels: [hf-1 (1.1 kbit/s), hf-2 (2.5 kbit/s), hf-3 (5.0 kbit/s), sound-1 (1.9 kbit/s),
+    sound-2 (5.2 kbit/s), from a file]
 - id: profile_file
   label: Profile file
   dtype: file_open

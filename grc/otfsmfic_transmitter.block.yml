@@ -11,8 +11,8 @@ parameters:
   default: default
   options: [default, robust, fast, mobile-1, mobile-2, mobile-3, mobile-4, hf-1, hf-2, hf-3, sound-1, sound-2, file]
   option_labels: [default (1.1 Mbit/s), robust (0.55 Mbit/s), fast (2.5 Mbit/s), mobile-1 (1.2 Mbit/s),
-    mobile-2 (1.8 Mbit/s), mobile-3 (2.7 Mbit/s), mobile-4 (4.0 Mbit/s), hf-1 (1.1 kbit/s), hf-2 (3.1 kbit/s),
-    hf-3 (5.2 kbit/s), sound-1 (2.0 kbit/s), sound-2 (5.0 kbit/s), from a file]
+    mobile-2 (1.8 Mbit/s), mobile-3 (2.7 Mbit/s), mobile-4 (4.0 Mbit/s), hf-1 (1.1 kbit/s), hf-2 (2.5 kbit/s),
+    hf-3 (5.0 kbit/s), sound-1 (1.9 kbit/s), sound-2 (5.2 kbit/s), from a file]
 - id: profile_file
   label: Profile file
   dtype: file_open
@@ -102,7 +102,7 @@ documentation: |
   The mobile profiles run at 2.4 MS/s with 10080 samples per frame, and queued packets may share a frame. The
   profiles default, robust and fast run at 1.92 MS/s with 4448 samples per frame.
 
-  The audio profiles run at 8.4 kS/s with 18240 samples per frame (hf-1, hf-2, hf-3), and at 24 kS/s with 8944
+  The audio profiles run at 8 kS/s with 19840 samples per frame (hf-1, hf-2, hf-3), and at 24 kS/s with 7712
   samples per frame (sound-1, sound-2). Connect an OTFS To Audio after this block for a sound card.
 
   Each burst carries the tags tx_sob and tx_eob, and a length tag. A USRP sink accepts either kind, and a
@@ -116,7 +116,7 @@ documentation: |
 
   'Peak limit' lowers the peak-to-average power ratio (PAPR), and scales the peaks to 0.95. Choose auto, or type a
   ratio from 2.5 to 13 dB. The mean power rises by 13.5 dB less that ratio, so lower the radio's gain first.
-  The profile's default is auto for the audio profiles, and off for the others.
+  By default, only the audio profiles are limited.
 
   Set 'Input length tag key' to add an input for a tagged stream of bytes. Back-pressure slows this input to
   the link's bit rate.
