@@ -23,6 +23,19 @@ constexpr float kLeastGain = 0.002f;
 constexpr int kHorizon = 6;            // rounds within which the last gain must make the frame decodable
 constexpr int kMostStalledRounds = 4;  // rounds without a gain, while the frame is close to decodable
 
+// A row's soft symbols have the mean power 1 + their variance. Where a detector's estimates disagree with the
+// constellation, they can be far larger and quite wrong. Such a row is taken as unknown. The factor is tuned.
+constexpr float kMostRowPower = 2;
+
+void forget_implausible_rows(const Layout& layout, Complex* means, float* variances) {
+  for (int m = layout.header_rows; m < layout.M - layout.pilot_rows; ++m) {
+    float power = 0;
+    for (int at = m; at < layout.size(); at += layout.M) power += std::norm(means[at]) / (1 + variances[at]);
+    if (power < kMostRowPower * layout.N) continue;
+    for (int at = m; at < layout.size(); at += layout.M) means[at] = 0, variances[at] = 1;
+  }
+}
+
 // Follows R - I from round to round.
 class InformationTracker {
  public:
@@ -105,6 +118,7 @@ Demodulated FrameDecoder::detect_again(const Demodulated& last, int done) {
   detector_->take_prior(prior, last, means_.data(), variances_.data());
   // The estimate gains little from each round after the second, so it is then refined in every other one.
   if (!done || done % 2) {
+    forget_implausible_rows(layout(), means_.data(), variances_.data());
     distortion_.estimate(estimator_.combined().frame, means_.data(), done);
     estimator_.refine(means_.data(), variances_.data());
   }

@@ -15,7 +15,10 @@ constexpr float kThresholds[kParts] = {1.2f, 1.7f};
 // d must lower E by this many times the noise variance. Noise alone gives 1 on average, and wrong symbols give more.
 constexpr float kSignificance = 30;
 constexpr int kSearchingRounds = 4;  // after these, a frame with no sign of distortion takes no more time
-constexpr float kLoading = 1e-5f;    // for a frame with nothing above a threshold
+// Where a detector's rows disagree with the constellation, its soft symbols have large errors, whose peaks look like
+// what a limiter removes. They then have more power than the symbols that were sent.
+constexpr float kMostSymbolPower = 1.05f;
+constexpr float kLoading = 1e-5f;  // for a frame with nothing above a threshold
 
 }  // namespace
 
@@ -141,6 +144,9 @@ void DistortionCanceller::estimate(const Observation& frame, Complex* means, int
   if (!round) s.found = false;
   if (round >= kSearchingRounds && !s.found) return;
   s.sent.load(0, means, 1, &s.transform);
+  Vec energy = {};
+  s.each([&](int g, int m) { energy += norm(*s.sent.at(g, m)); });
+  if (!(s.found = sum(energy) < kMostSymbolPower * s.layout.size())) return;
   s.sent.to_time(s.transform);
   for (int half = 0; half < 2; ++half) s.shaped[half].clear(), s.add_filtered(s.sent, half, 1, s.shaped[half]);
   for (int k = 0; k < kParts; ++k) s.make_part(kThresholds[k], s.parts[k]);

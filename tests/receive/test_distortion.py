@@ -9,7 +9,7 @@ import otfsmfic as otfs
 from otfsmfic.air.layout import layout_of
 from otfsmfic.waveform.transform import to_delay_doppler
 from support import probes
-from support.air import noisy
+from support.air import faded, noisy
 from support.frames import gaussian
 from support.reference import distortion
 
@@ -19,6 +19,7 @@ from support.reference import distortion
 def test_the_canceller_matches_the_reference(M, N, limit, instruction_set, rng):
     layout = layout_of(otfs.Profile(M=M, N=N, max_delay=6))
     sent, taps = gaussian(rng, M * N), gaussian(rng, 7 * M * N).reshape(7, -1) / 7**0.5
+    sent /= sent.std()
     received = distortion.through(taps, sent * np.minimum(1, limit / abs(sent))) + 0.05 * gaussian(rng, M * N)
     expected = distortion.estimate(layout.pulse_halves, received, taps, sent)
     assert expected.any() == (limit < np.inf)
@@ -35,3 +36,10 @@ def test_feedback_removes_most_of_the_distortion(detector, antennas):
     received = [noisy(sent, 9.2 - 3 * (antennas - 1), seed) for seed in range(antennas)]
     reports = otfs.Receiver("mobile-4", detector, antennas=antennas).receive(received)
     assert sum(report.crc_ok for report in reports) >= 4
+
+
+def test_wrong_soft_symbols_mislead_neither_the_canceller_nor_the_estimator():
+    """With 256QAM in fading, some rows' soft symbols are far too large. Using them lost half of the frames."""
+    profile = otfs.Profile("256qam", "5/6", 120, 40, 10, 1.2e6, 2, 0.12, 2)
+    received = noisy(faded(otfs.Transmitter(profile).test_pattern(30), profile), 42)
+    assert sum(report.crc_ok for report in otfs.Receiver(profile).receive(received)) >= 24
