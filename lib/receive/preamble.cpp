@@ -100,7 +100,7 @@ void PreambleSearch::add_other_antennas(const std::vector<const Complex*>& other
   long from = long(std::max<int64_t>(covered_until_ - first, 0));
   for (const Peak& peak : highest_peaks(count, others.size() + 1)) {
     if (peak.score < kStrongScore) continue;
-    scores_.add(others, from, peak.at + exclusion_);
+    scores_.add(others, from, peak.at - exclusion_);
     from = peak.at + period_ - exclusion_;
     covered_until_ = first + from;
   }

@@ -18,8 +18,8 @@
 // Kumar, Chafii and Fettweis, "A Chirp-Based Frequency Synchronization Approach for Flat Fading Channels".
 //
 // With A antennas, noise passes a threshold about A times as often. So ln(A) is subtracted from their combined score.
-// Inside a frame whose preamble is strong on one antenna, a further preamble can only follow a gap in the stream. The
-// other antennas are not searched there, which saves most of their time.
+// A preamble that is strong on the best antenna needs no other, and inside its frame a further preamble can only follow
+// a gap in the stream. The other antennas are not searched there, which saves most of their time.
 #pragma once
 
 #include <deque>
