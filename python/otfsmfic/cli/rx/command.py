@@ -37,9 +37,13 @@ from otfsmfic.receive.pipeline import Pipeline
 NOT_WHOLE = 1
 
 
+def _is_live(options: argparse.Namespace) -> bool:
+    return bool(options.device) if options.live is None else options.live
+
+
 def _pipeline(options: argparse.Namespace, profile: otfs.Profile, antennas: int) -> Pipeline:
     iterations = ITERATIONS if options.iterations is None else options.iterations
-    live = bool(options.device) if options.live is None else options.live
+    live = _is_live(options)
     # A detector may refuse a modulation, and any profile of the same waveform gives the same receiver.
     modes = [profile, *(built_in_like(profile).values() if options.profile is None else ())]
     return next(
@@ -66,7 +70,8 @@ def run(options: argparse.Namespace) -> int:
         output = _open_output(options, stack)
         source = open_source(options, profiles, partial(_on_idle_pipe, output, timeout), stack)
         reception = Reception(
-            readings(source, profiles),
+            # Searching for the unlikely could make a live receiver shed its first frames.
+            [each for each in readings(source, profiles) if not (each.is_unlikely and _is_live(options))],
             lambda reading: ProfileReceiver(
                 pipeline_of(reading.profile, reading.source.recording.antennas), reading, output, options.annotate
             ),
