@@ -16,6 +16,7 @@ def test_an_audio_profile_passes_through_continuous_fading(name, model, is_told)
     sink = run_chain(otfsmfic.transmitter(name, mode="test-pattern"), channel, head, blocks.vector_sink_c())
     receiver = otfs.Receiver(name, threads=1)
     receiver.receive(np.array(sink.data(), np.complex64))
+    receiver.finish()  # the last echo ends after the samples
     assert receiver.counters.frames_good == 4
 
 

@@ -109,8 +109,9 @@ def test_two_microphones_give_a_file_that_neither_holds(cli, sent):
 
 
 @pytest.mark.parametrize("centre", [0, HF.audio_carrier_hz, -4000])
-def test_a_stereo_wav_may_be_i_and_q(centre, cli, sent):
+def test_a_stereo_wav_may_be_i_and_q(centre, cli, sent, rng):
     samples = mixed(analytic(sent()), centre - HF.audio_carrier_hz)
+    samples += 0.01 * rng.standard_normal(samples.size)  # or what leaks through the filters would decode
     save(samples.real, samples.imag)
     if centre < 0:
         assert re.search(r"If the samples are I and Q.*\n.*try --offset -(39|40)\d\d", cli("rx", "a.wav")[2])

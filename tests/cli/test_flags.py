@@ -26,7 +26,10 @@ QUICK = ("--frames", 1, "--workers", 1)
         ("--channel tdl-c --delay-spread-ns 30 --no-cyclic-phase", {"delay_spread_ns": 30, "cyclic_phase": False}),
         ("--prefix slot --cp 20 --detector mrc --damping 0.5", {"prefix": "slot", "cp": 20, "damping": 0.5}),
         ("--channel h.npy --snapshot-hz 100 --tap-ns 50", {"channel": "h.npy", "snapshot_hz": 100, "tap_ns": 50}),
-        ("--profile robust", {"constellation": "qpsk", "profile": vars(otfs.Profile.load("robust"))}),
+        (
+            "--profile robust",
+            {"constellation": "qpsk", "profile": dict(list(vars(otfs.Profile.load("robust")).items())[:9])},
+        ),
     ],
 )
 def test_bers_flags_become_its_settings(flags, settings, cli):

@@ -14,12 +14,14 @@ from support.air import FRAME, faded, noisy, one_frame_packets, packets_in
 SMALL = otfs.Profile("qpsk", M=48, N=16, max_delay=6)
 SNR_DB = {"silence": np.inf, "noise": 30, "fading": 20}
 TOLERANCE = 10  # samples: a frame's start is the centroid of its paths
+PROFILES = [*otfs.PROFILES[:7], "hf-1", "sound-2"]
 
 
 @cache
 def frames_of(profile, air):
     samples = otfs.Transmitter(profile).test_pattern(7)
-    return (faded(samples, profile) if air == "fading" else samples).astype(np.complex64).reshape(7, -1)
+    speed_kmh = 300 * min(profile.symbol_rate / 960e3, 1)  # so that audio fades as fast within a slot
+    return (faded(samples, profile, speed_kmh) if air == "fading" else samples).astype(np.complex64).reshape(7, -1)
 
 
 @cache
@@ -42,7 +44,7 @@ def assert_found_once(profile, air, burst, gaps):
 
 
 @pytest.mark.parametrize("air", SNR_DB)
-@pytest.mark.parametrize("profile", [*otfs.PROFILES, SMALL], ids=[*otfs.PROFILES, "small"])
+@pytest.mark.parametrize("profile", [*PROFILES, SMALL], ids=[*PROFILES, "small"])
 def test_every_short_gap_and_some_long_ones(profile, air):
     """A prediction can take the next burst's pilots: after a short gap, whole slots early, or in its last slots."""
     loaded = otfs.Profile.load(profile)

@@ -28,7 +28,13 @@ PROFILES = [
 def test_nothing_is_lost_on_a_clean_link(profile, rng):
     transmitter = otfs.Transmitter(profile)
     room = transmitter.profile.frame_bytes
-    sizes = [1, 2, *range(room - 5, room + 2), 2 * room - 4, 65536 if room > 100 else 999]
+    sizes = [
+        1,
+        2,
+        *range(room - 5, room + 2),
+        2 * room - 4,
+        65536 if room > 100 and not transmitter.profile.audio_carrier_hz else 999,
+    ]
     packets = [make(size) for size in sizes for make in (bytes, rng.bytes, lambda size: b"\xff" * size)]
     samples = np.concatenate([transmitter.transmit(packet) for packet in packets])
     assert packets_in(samples, profile=profile) == packets
@@ -41,7 +47,7 @@ def test_every_length_up_to_two_frames_arrives():
         assert receiver.receive(transmitter.transmit(bytes(size)))[-1].packet == bytes(size)
 
 
-@pytest.mark.parametrize("names", [otfs.PROFILES[:3], otfs.PROFILES[3:]])
+@pytest.mark.parametrize("names", [otfs.PROFILES[:3], otfs.PROFILES[3:7], otfs.PROFILES[7:10], otfs.PROFILES[10:]])
 def test_the_header_tells_the_modulation(names):
     samples = [otfs.Transmitter(name).transmit(name.encode()) for name in names]
     assert packets_in(np.concatenate(samples), profile=names[0]) == [name.encode() for name in names]
