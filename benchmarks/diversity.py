@@ -68,7 +68,7 @@ def main() -> None:
 
     def gain(case: Case) -> str:
         (one, one_samples), (two, two_samples) = results[case._replace(second=None)], results[case]
-        return f"{one - two:.2f} ± {np.std(one_samples - two_samples):.2f}"
+        return f"{one - two:.2f} ± {2 * np.std(one_samples - two_samples):.2f}"
 
     heading("km/h", "Profile", "One antenna", "Two", "Gain", "Outage limit, one", "Outage limit, two")
     for case in cases[1::2]:
