@@ -176,3 +176,9 @@ def test_the_document_gives_the_packets_of_a_pipe_with_redundancy(rng):
     )
     starts = [b"\xf7" + file_id + int(f"{0:034b}{600:023b}{number:015b}", 2).to_bytes(9, "big") for number in range(4)]
     assert packets == [checksum] * 2 + [start + a[4:] + b[-2:] for start, a, b in zip(starts, left, right, strict=True)]
+
+
+@pytest.mark.parametrize("name", ["hf-1", "sound-1"])
+def test_a_kept_recording_of_an_audio_profile_still_opens(name, cli):
+    status, _, said = cli("rx", Path(__file__).with_name(f"{name}.wav"), "-o", "file")
+    assert status == 0 and Path("file").read_bytes() == b"Heard on the air.\n" and f"The profile is {name}." in said
