@@ -64,7 +64,7 @@ def bit_errors(data, grid, names):
 
 @pytest.mark.parametrize(
     ("shape", "names"),
-    [((32, 16), EP + EXACT + FAST), ((64, 32), EP + FAST), pytest.param((64, 32), EXACT, marks=SLOW)],
+    [((32, 16), EP + FAST), ((64, 32), EP + FAST), *(pytest.param(shape, EXACT, marks=SLOW) for shape in REFERENCE)],
 )
 def test_paper_frames(shape, names, vectors):
     errors = bit_errors(vectors("letter_{}x{}.npz".format(*shape)), otfs.Grid(*shape), names)

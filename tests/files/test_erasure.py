@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Files with redundancy."""
 
+import itertools
 import os
 import sys
 import tracemalloc
@@ -28,11 +29,7 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr(erasure, "_MAX_SYMBOLS", 100)
 
 
-LOSSES = [
-    (run, name)
-    for name in otfs.PROFILES
-    for run in ([20] if otfs.Profile.load(name).audio_carrier_hz else [1, 20, 1000])  # their frames are slow to make
-]
+LOSSES = [*itertools.product([1, 20, 1000], otfs.PROFILES[:7]), (20, "hf-1"), (20, "sound-1")]
 
 
 @pytest.mark.parametrize(("run", "profile"), LOSSES)
