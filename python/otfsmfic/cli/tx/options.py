@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--ptt", type=rigctld_address, metavar="HOST:PORT", help=ptt)
     papr = (
         "limit the peaks to this peak-to-average power ratio, from 2.5 to 13 dB, or auto for the best one, or off; "
-        "this raises the mean power by up to 11 dB (default: the profile's, which is auto for audio and else off)"
+        "this raises the mean power by up to 11 dB (default: the profile's, which is off except for audio)"
     )
     parser.add_argument("--papr", metavar="DB", help=papr)
     add_monitor_arguments(parser)
