@@ -42,8 +42,8 @@ struct Combiner::State {
   int used = 0, M = 0, N = 0, G = 0, L = 0;
   bool cyclic_slots = false;
   BandSteps steps = {};
-  LaneArray gram, ldl_rows, samples, taps;
-  std::vector<CVec> row;
+  LaneArray ldl_rows, samples, taps;
+  std::vector<CVec> row, first_rows;  // the second has one group's LDL rows in the first pass, to stay in the cache
 
   void shape(LaneArray& rows, int width) const {
     rows.resize(M, N, width, L);
@@ -53,9 +53,9 @@ struct Combiner::State {
   void start(const LaneArray& like, size_t antennas) {
     M = like.rows(), N = like.slots(), G = like.groups(), L = like.width() - 1, cyclic_slots = like.cyclic_slots;
     steps = band_steps(L);
-    shape(gram, L + 2), shape(ldl_rows, L + 2), shape(taps, L + 1);
+    shape(ldl_rows, L + 2), shape(taps, L + 1);
     samples.resize(M, N);
-    row.resize(L + 2);
+    row.resize(L + 2), first_rows.resize(size_t(M + L) * (L + 2));
     if (branches.size() < antennas) branches.resize(antennas);
     for (Branch& branch : branches) shape(branch.samples, 1);
     used = 0;
@@ -68,24 +68,21 @@ struct Combiner::State {
     branch.samples.wrap_after(), frame.taps.wrap_after();
   }
 
-  void sum_gram_rows(int g, int m) {
-    CVec *total = gram.at(g, m), *own = row.data();
+  // Sums the antennas' Gram rows in `total`, and eliminates in place.
+  void eliminate(int g, int m, float loading, CVec* total) {
+    CVec* own = row.data();
     for (int a = 0; a < used; ++a) {
       steps.gram(L, branches[a].taps->at(g, m), branches[a].samples.at(g, m), own);
       const float weight = branches[a].weight;
       for (int i = 0, width = L + 2; i < width; ++i) total[i] = a ? total[i] + own[i] * weight : own[i] * weight;
     }
-  }
-
-  void eliminate(int g, int m, float loading) {
-    const CVec* from = gram.at(g, m);
-    steps.eliminate(L, from, 1, from[L + 1], loading, CVec{}, ldl_rows.at(g, m));
+    const CVec matched = total[L + 1];
+    steps.eliminate(L, total, 1, matched, loading, CVec{}, total);
   }
 
   // Turns an LDL row into the taps and the sample of the equivalent channel, and returns their squared change.
   template <bool Compare>
-  Vec write_row(int g, int m, Vec in_use) {
-    const CVec* from = ldl_rows.at(g, m);
+  Vec write_row(int g, int m, const CVec* from, Vec in_use) {
     const Vec scale = square_root(from[0].re) * in_use;
     Vec change = {};
     const auto write = [&](CVec& to, CVec value) {
@@ -100,10 +97,15 @@ struct Combiner::State {
   }
 
   void first_pass(float loading) {
+    std::fill(first_rows.begin() + size_t(M) * (L + 2), first_rows.end(), CVec{});
     for (int g = 0; g < G; ++g) {
       const Vec in_use = lanes_in_use(g, N);
-      std::fill_n(ldl_rows.at(g, M), L * (L + 2), CVec{});
-      for (int m = M - 1; m >= 0; --m) sum_gram_rows(g, m), eliminate(g, m, loading), write_row<false>(g, m, in_use);
+      for (int m = M - 1; m >= 0; --m) {
+        CVec* ldl_row = &first_rows[size_t(m) * (L + 2)];
+        eliminate(g, m, loading, ldl_row);
+        write_row<false>(g, m, ldl_row, in_use);
+      }
+      std::copy_n(first_rows.begin(), L * (L + 2), ldl_rows.at(g, 0));
     }
   }
 
@@ -114,8 +116,8 @@ struct Combiner::State {
         for (int k = L - 1; k >= 0; --k) ldl_rows.carry(M + k, k, true);
       Vec change = {};
       for (int g = 0; g < G; ++g) {
-        eliminate(g, m, loading);
-        change = max(write_row<true>(g, m, g < G - 1 ? splat(1.f) : lanes_in_use(g, N)), change);
+        eliminate(g, m, loading, ldl_rows.at(g, m));
+        change = max(write_row<true>(g, m, ldl_rows.at(g, m), g < G - 1 ? splat(1.f) : lanes_in_use(g, N)), change);
       }
       settled = largest(change) > tolerance ? 0 : settled + 1;
     }

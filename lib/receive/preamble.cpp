@@ -16,11 +16,12 @@ constexpr float kLargeOffsetPenalty = 6;
 
 }  // namespace
 
-PreambleSearch::PreambleSearch(const Layout& layout, Matrix filters, double max_offset)
+PreambleSearch::PreambleSearch(const Layout& layout, Matrix filters, double max_offset, int antennas)
     : step_(layout.step),
       length_(int(layout.chirp.size())),
       half_span_(layout.pulse_half_span),
       period_(layout.frame_samples),
+      antennas_(antennas),
       scores_(layout, std::move(filters)) {
   const int reach = int(std::nearbyint(2 * max_offset * length_ * step_)) + 1;
   least_gap_ = length_ * step_ - reach;
@@ -35,9 +36,9 @@ PreambleSearch::PreambleSearch(const Layout& layout, Matrix filters, double max_
 }
 
 // The positions below `count` where both chirps pass their thresholds, the best first.
-std::vector<PreambleSearch::Peak> PreambleSearch::pair_peaks(long count, size_t antennas) {
+std::vector<PreambleSearch::Peak> PreambleSearch::pair_peaks(long count) {
   std::vector<Peak> peaks;
-  const float bias = std::log(float(antennas)) / length_, least = kEachChirpThreshold / length_ + bias;
+  const float bias = std::log(float(antennas_)) / length_, least = kEachChirpThreshold / length_ + bias;
   for (bool inverted : {false, true})
     for (int phase = 0; phase < step_; ++phase) {
       const Floats& scores = scores_.of(inverted, phase);
@@ -83,10 +84,10 @@ PreambleDetection PreambleSearch::refine(const Peak& peak, int64_t first) const 
 }
 
 // The peaks of `count` samples that are the highest near them, and lie between the margin and the lookahead, in order.
-std::vector<PreambleSearch::Peak> PreambleSearch::highest_peaks(long count, size_t antennas) {
+std::vector<PreambleSearch::Peak> PreambleSearch::highest_peaks(long count) {
   const long positions = count - margin - lookahead;
   std::vector<Peak> kept;
-  for (const Peak& peak : pair_peaks(positions + 2 * exclusion_, antennas))
+  for (const Peak& peak : pair_peaks(positions + 2 * exclusion_))
     if (std::all_of(kept.begin(), kept.end(),
                     [&](const Peak& other) { return std::abs(peak.at - other.at) > exclusion_; }))
       kept.push_back(peak);
@@ -96,24 +97,31 @@ std::vector<PreambleSearch::Peak> PreambleSearch::highest_peaks(long count, size
   return kept;
 }
 
-void PreambleSearch::add_other_antennas(const std::vector<const Complex*>& others, long count, int64_t first) {
+// The ranges of positions at which the other antennas are searched.
+std::vector<std::pair<long, long>> PreambleSearch::outside_strong_frames(long count, int64_t first) {
+  std::vector<std::pair<long, long>> ranges;
   long from = long(std::max<int64_t>(covered_until_ - first, 0));
-  for (const Peak& peak : highest_peaks(count, others.size() + 1)) {
+  for (const Peak& peak : highest_peaks(count)) {
     if (peak.score < kStrongScore) continue;
-    scores_.add(others, from, peak.at - exclusion_);
+    if (peak.at - exclusion_ > from + delay_span) ranges.emplace_back(from, peak.at - exclusion_);
     from = peak.at + period_ - exclusion_;
     covered_until_ = first + from;
   }
-  scores_.add(others, from, count);
+  if (from < count) ranges.emplace_back(from, count);
+  return ranges;
 }
 
-void PreambleSearch::search(std::vector<const Complex*> antennas, long count, int64_t first, long skipped,
+void PreambleSearch::search(const Complex* best, const OtherAntennas& others, long count, int64_t first, long skipped,
                             std::deque<PreambleDetection>& detections) {
-  for (const Complex*& samples : antennas) samples += skipped;
   count -= skipped, first += skipped;
-  scores_.measure(antennas[0], count);
-  if (antennas.size() > 1) add_other_antennas({antennas.begin() + 1, antennas.end()}, count, first);
-  for (const Peak& peak : highest_peaks(count, antennas.size())) detections.push_back(refine(peak, first));
+  scores_.measure(best + skipped, count);
+  if (antennas_ > 1)
+    if (const auto ranges = outside_strong_frames(count, first); !ranges.empty()) {
+      std::vector<const Complex*> antennas = others();
+      for (const Complex*& samples : antennas) samples += skipped;
+      for (const auto& [from, end] : ranges) scores_.add(antennas, from, end);
+    }
+  for (const Peak& peak : highest_peaks(count)) detections.push_back(refine(peak, first));
 }
 
 }  // namespace otfs

@@ -23,6 +23,7 @@
 #pragma once
 
 #include <deque>
+#include <functional>
 
 #include "preamble_scores.h"
 
@@ -44,12 +45,14 @@ struct PreambleDetection {
 class PreambleSearch {
  public:
   // `filters` is the matched filter at each sample of a symbol. `max_offset` is in cycles a symbol.
-  PreambleSearch(const Layout& layout, Matrix filters, double max_offset);
+  PreambleSearch(const Layout& layout, Matrix filters, double max_offset, int antennas);
 
-  // Adds the preambles between the margin and the lookahead of each antenna's `count` samples, which start at `first`.
-  // It leaves out the first `skipped` positions, which an earlier search has covered. The first antenna should be the
-  // best.
-  void search(std::vector<const Complex*> antennas, long count, int64_t first, long skipped,
+  // Gives the `count` samples of each antenna but the best. It is called only if they are needed.
+  using OtherAntennas = std::function<std::vector<const Complex*>()>;
+
+  // Adds the preambles between the margin and the lookahead of the best antenna's `count` samples, which start at
+  // `first`. It leaves out the first `skipped` positions, which an earlier search has covered.
+  void search(const Complex* best, const OtherAntennas& others, long count, int64_t first, long skipped,
               std::deque<PreambleDetection>& detections);
 
   int delay_span;         // in samples: detections this close are paths of one preamble
@@ -62,12 +65,12 @@ class PreambleSearch {
     bool inverted;
   };
 
-  std::vector<Peak> pair_peaks(long count, size_t antennas);
-  std::vector<Peak> highest_peaks(long count, size_t antennas);
-  void add_other_antennas(const std::vector<const Complex*>& others, long count, int64_t first);
+  std::vector<Peak> pair_peaks(long count);
+  std::vector<Peak> highest_peaks(long count);
+  std::vector<std::pair<long, long>> outside_strong_frames(long count, int64_t first);
   PreambleDetection refine(const Peak& peak, int64_t first) const;
 
-  int step_, length_, half_span_, period_;
+  int step_, length_, half_span_, period_, antennas_;
   int least_gap_, gaps_;  // from one chirp's peak to the other's
   int unusual_gaps_;      // at each end of those
   int exclusion_;         // in samples: a detection is the highest peak within this distance

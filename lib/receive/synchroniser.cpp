@@ -27,7 +27,7 @@ bool is_weak(const PreambleDetection& detection) { return detection.score < kStr
 Synchroniser::Synchroniser(std::shared_ptr<const Layout> layout, Matrix search_filters, Matrix aligning_filters,
                            double max_offset, int antennas)
     : layout_(layout),
-      search_(*layout, std::move(search_filters), max_offset),
+      search_(*layout, std::move(search_filters), max_offset, antennas),
       aligner_(*layout, std::move(aligning_filters), antennas),
       clock_(layout->frame_samples, 3 * layout->step),
       period_(layout->frame_samples),
@@ -59,10 +59,14 @@ int64_t Synchroniser::oldest_needed() const {
 void Synchroniser::search_until(int64_t position) {
   const int64_t first = position - block_, start = first - search_.margin;
   const long length = position + search_.lookahead - start;
-  std::vector<const Complex*> samples;
-  for (FrontEnd& front_end : front_ends_) samples.push_back(front_end.for_search(start, length));
-  std::swap(samples[0], samples[best_antenna_]);
-  search_.search(samples, length, start, searched_ - first, detections_);
+  FrontEnd& best = front_ends_[best_antenna_];
+  const auto others = [&] {
+    std::vector<const Complex*> samples;
+    for (FrontEnd& front_end : front_ends_)
+      if (&front_end != &best) samples.push_back(front_end.for_search(start, length));
+    return samples;
+  };
+  search_.search(best.for_search(start, length), others, length, start, searched_ - first, detections_);
   searched_ = position;
 }
 
