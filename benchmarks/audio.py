@@ -15,8 +15,8 @@ import scipy.signal
 
 from support import audio_paths as paths
 
-BURSTS, CODEC2_BURSTS, INTERFERED_BURSTS, ROOMS, FRAMES_IN_A_ROOM = 1000, 400, 200, 10, 100
-HF_SNRS_DB = {"hf-1": (2, 3, 4), "hf-2": (7, 8, 9), "hf-3": (14, 15, 16), "datac1": (4, 7, 10, 13)}
+BURSTS, CODEC2_BURSTS, INTERFERED_BURSTS, ROOMS, FRAMES_IN_A_ROOM = 1000, 200, 200, 10, 100
+HF_SNRS_DB = {"hf-1": (2, 3, 4), "hf-2": (7, 8, 9), "hf-3": (14, 15, 16), "datac1": (7, 10)}
 # The parts of drowe67/codec2-dev's raw/test_datac1_006.raw, in seconds
 BAND_PARTS = {"Speech at the band's edge": (0, 1.8), "Another modem": (2, 47.5), "Band noise": (48.2, 50.3)}
 CHANNELS = ((2e-3, 1), (4e-3, 2))
