@@ -14,7 +14,6 @@ constexpr int kParts = 2;
 constexpr float kThresholds[kParts] = {1.2f, 1.7f};
 // d must lower E by this many times the noise variance. Noise alone gives 1 on average, and wrong symbols give more.
 constexpr float kSignificance = 30;
-constexpr int kSearchingRounds = 4;  // after these, a frame with no sign of distortion takes no more time
 // Where a detector's rows disagree with the constellation, its soft symbols have large errors, whose peaks look like
 // what a limiter removes. They then have more power than the symbols that were sent.
 constexpr float kMostSymbolPower = 1.05f;
@@ -142,7 +141,7 @@ void DistortionCanceller::estimate(const Observation& frame, Complex* means, int
   const FlushDenormals flush;
   State& s = *state_;
   if (!round) s.found = false;
-  if (round >= kSearchingRounds && !s.found) return;
+  if (round != kSearchingRound && !s.found) return;
   s.sent.load(0, means, 1, &s.transform);
   Vec energy = {};
   s.each([&](int g, int m) { energy += norm(*s.sent.at(g, m)); });

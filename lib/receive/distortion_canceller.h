@@ -26,6 +26,9 @@ namespace otfs {
 
 class DistortionCanceller {
  public:
+  // The one round in which it looks for distortion. Most frames have decoded by then, and so take no further time.
+  static constexpr int kSearchingRound = 3;
+
   explicit DistortionCanceller(const Layout& layout);  // which must outlive it
   ~DistortionCanceller();
 
