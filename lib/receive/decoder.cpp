@@ -23,6 +23,10 @@ constexpr float kLeastGain = 0.002f;
 constexpr int kHorizon = 6;            // rounds within which the last gain must make the frame decodable
 constexpr int kMostStalledRounds = 4;  // rounds without a gain, while the frame is close to decodable
 
+// Most frames decode in a few rounds, so a limiter's distortion is looked for only in this round. If the rounds
+// stall before it, the frame gets one more for that.
+constexpr int kDistortionRound = 3;
+
 // A row's soft symbols have the mean power 1 + their variance. Where a detector's estimates disagree with the
 // constellation, they can be far larger and quite wrong. Such a row is taken as unknown. The factor is tuned.
 constexpr float kMostRowPower = 2;
@@ -113,13 +117,13 @@ void FrameDecoder::try_payload(DecodedFrame& frame, LdpcEffort effort) {
   frame.payload.resize(header.length);
 }
 
-Demodulated FrameDecoder::detect_again(const Demodulated& last, int done) {
+Demodulated FrameDecoder::detect_again(const Demodulated& last, int done, bool seeks_distortion) {
   const float* prior = decoder_.extrinsic(layout().payload_code(last.header), last.header.sequence);
   detector_->take_prior(prior, last, means_.data(), variances_.data());
   // The estimate gains little from each round after the second, so it is then refined in every other one.
-  if (!done || done % 2) {
+  if (!done || done % 2 || seeks_distortion) {
     forget_implausible_rows(layout(), means_.data(), variances_.data());
-    distortion_.estimate(estimator_.combined().frame, means_.data(), done);
+    if (distortion_.found() || seeks_distortion) distortion_.estimate(estimator_.combined().frame, means_.data());
     estimator_.refine(means_.data(), variances_.data());
   }
   const auto& [observation, noise_var] = estimator_.combined();
@@ -135,10 +139,15 @@ DecodedFrame FrameDecoder::decode(const std::vector<AntennaFrame>* unestimated, 
   const SymbolCode& code = layout().payload_code(header);
   const bool cheap_rounds = detector_->resumes() && code.code;
   const bool has_time = cheap_rounds && layout().is_audio;
+  distortion_.reset();
+  bool has_sought = false;
   for (InformationTracker information(code);; ++frame.refinements) {
     const int done = frame.refinements;
     information.update(frame.demodulated.llr);
-    const bool last = done == refinements_ || !(has_time || information.is_worth_a_round(done, cheap_rounds));
+    const bool stalls = !(has_time || information.is_worth_a_round(done, cheap_rounds));
+    const bool seeks_distortion = !has_sought && (done == kDistortionRound || (done && stalls));
+    const bool last = done == refinements_ || (stalls && !seeks_distortion);
+    has_sought |= seeks_distortion;
     const LdpcEffort brief = {information.needs_feedback() ? kIterationsBeforeFeedback
                               : done                       ? kRoundIterations
                                                            : kFirstIterations,
@@ -151,7 +160,7 @@ DecodedFrame FrameDecoder::decode(const std::vector<AntennaFrame>* unestimated, 
       const auto& [observation, noise_var] = estimator_.combined();
       if (detector_->resumes()) detector_->detect(observation, noise_var, header);
     }
-    frame.demodulated = detect_again(frame.demodulated, done);
+    frame.demodulated = detect_again(frame.demodulated, done, seeks_distortion);
   }
 }
 

@@ -137,11 +137,13 @@ DistortionCanceller::DistortionCanceller(const Layout& layout) : state_(new Stat
 
 DistortionCanceller::~DistortionCanceller() = default;
 
-void DistortionCanceller::estimate(const Observation& frame, Complex* means, int round) {
+void DistortionCanceller::reset() { state_->found = false; }
+
+bool DistortionCanceller::found() const { return state_->found; }
+
+void DistortionCanceller::estimate(const Observation& frame, Complex* means) {
   const FlushDenormals flush;
   State& s = *state_;
-  if (!round) s.found = false;
-  if (round != kSearchingRound && !s.found) return;
   s.sent.load(0, means, 1, &s.transform);
   Vec energy = {};
   s.each([&](int g, int m) { energy += norm(*s.sent.at(g, m)); });

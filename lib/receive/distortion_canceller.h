@@ -26,15 +26,14 @@ namespace otfs {
 
 class DistortionCanceller {
  public:
-  // The one round in which it looks for distortion. Most frames have decoded by then, and so take no further time.
-  static constexpr int kSearchingRound = 3;
-
   explicit DistortionCanceller(const Layout& layout);  // which must outlive it
   ~DistortionCanceller();
 
-  // Estimates d, given each symbol's mean on the grid, in a frame's round of feedback `round`, from 0.
+  // Estimates d, given each symbol's mean on the grid.
   // It adds d to `means`, which then are what the channel carried.
-  void estimate(const Observation& frame, Complex* means, int round);
+  void estimate(const Observation& frame, Complex* means);
+  bool found() const;  // by the last estimate
+  void reset();        // for a new frame
 
   // The frame less H d. The taps may have changed since the estimate. The result lasts until the next call.
   Observation cancel(const Observation& frame);

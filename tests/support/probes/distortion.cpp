@@ -19,7 +19,7 @@ py::tuple cancel_distortion(int M, int N, const py::object& pulse, Array<Complex
   const Observation frame = flat.load(y.data(), taps.data(), layout.taps, 1);
   std::vector<Complex> sent(means.data(), means.data() + means.size()), cleaned(y.size()), unused(taps.size());
   DistortionCanceller canceller(layout);
-  canceller.estimate(frame, sent.data(), DistortionCanceller::kSearchingRound);
+  canceller.estimate(frame, sent.data());
   flat.store(canceller.cancel(frame), cleaned.data(), unused.data());
   return py::make_tuple(to_array(sent), to_array(cleaned));
 }
