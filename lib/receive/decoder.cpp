@@ -24,7 +24,7 @@ constexpr int kHorizon = 6;            // rounds within which the last gain must
 constexpr int kMostStalledRounds = 4;  // rounds without a gain, while the frame is close to decodable
 
 // Most frames decode in a few rounds, so a limiter's distortion is looked for only in this round. If the rounds
-// stall before it, the frame gets one more for that.
+// stall before it, it is looked for then.
 constexpr int kDistortionRound = 3;
 
 // A row's soft symbols have the mean power 1 + their variance. Where a detector's estimates disagree with the
@@ -117,17 +117,11 @@ void FrameDecoder::try_payload(DecodedFrame& frame, LdpcEffort effort) {
   frame.payload.resize(header.length);
 }
 
-Demodulated FrameDecoder::detect_again(const Demodulated& last, int done, bool seeks_distortion) {
+void FrameDecoder::take_soft_symbols(const Demodulated& last, bool estimates_distortion) {
   const float* prior = decoder_.extrinsic(layout().payload_code(last.header), last.header.sequence);
   detector_->take_prior(prior, last, means_.data(), variances_.data());
-  // The estimate gains little from each round after the second, so it is then refined in every other one.
-  if (!done || done % 2 || seeks_distortion) {
-    forget_implausible_rows(layout(), means_.data(), variances_.data());
-    if (distortion_.found() || seeks_distortion) distortion_.estimate(estimator_.combined().frame, means_.data());
-    estimator_.refine(means_.data(), variances_.data());
-  }
-  const auto& [observation, noise_var] = estimator_.combined();
-  return detector_->detect_again(distortion_.cancel(observation), noise_var, last.header);
+  forget_implausible_rows(layout(), means_.data(), variances_.data());
+  if (estimates_distortion) distortion_.estimate(estimator_.combined().frame, means_.data());
 }
 
 DecodedFrame FrameDecoder::decode(const std::vector<AntennaFrame>* unestimated, double offset_hz,
@@ -152,7 +146,7 @@ DecodedFrame FrameDecoder::decode(const std::vector<AntennaFrame>* unestimated, 
                               : done                       ? kRoundIterations
                                                            : kFirstIterations,
                               false};
-    try_payload(frame, last || !cheap_rounds ? LdpcEffort{kLastIterations, information.is_close()} : brief);
+    try_payload(frame, last || stalls || !cheap_rounds ? LdpcEffort{kLastIterations, information.is_close()} : brief);
     if (frame.crc_ok || last) return frame;
     if ((frame.retry_shed = Clock::now() > retry_by)) return frame;
     if (unestimated && !done) {
@@ -160,7 +154,13 @@ DecodedFrame FrameDecoder::decode(const std::vector<AntennaFrame>* unestimated, 
       const auto& [observation, noise_var] = estimator_.combined();
       if (detector_->resumes()) detector_->detect(observation, noise_var, header);
     }
-    frame.demodulated = detect_again(frame.demodulated, done, seeks_distortion);
+    // The estimate gains little from each round after the second, so it is then refined in every other one.
+    const bool refines = !done || done % 2 || seeks_distortion;
+    take_soft_symbols(frame.demodulated, seeks_distortion || (refines && distortion_.found()));
+    if (stalls && !distortion_.found()) return frame;
+    if (refines) estimator_.refine(means_.data(), variances_.data());
+    const auto& [observation, noise_var] = estimator_.combined();
+    frame.demodulated = detector_->detect_again(distortion_.cancel(observation), noise_var, header);
   }
 }
 

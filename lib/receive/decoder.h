@@ -53,7 +53,7 @@ class FrameDecoder {
                       Clock::time_point retry_by);
   Header read_header();
   void try_payload(DecodedFrame& frame, LdpcEffort effort);
-  Demodulated detect_again(const Demodulated& last, int done, bool seeks_distortion);
+  void take_soft_symbols(const Demodulated& last, bool estimates_distortion);
 
   DiversityEstimator estimator_;
   std::shared_ptr<FrameDetector> detector_;
