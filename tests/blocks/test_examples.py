@@ -46,6 +46,7 @@ while wants_sight and widget.visibleRegion().boundingRect().height() < widget.he
 assert not window.grab().isNull()
 print(shown[key].text())
 window.stop(), window.wait()
+window.hide()  # Qt can crash if it closes a visible window while Python exits
 """
 
 
