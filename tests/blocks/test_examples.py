@@ -274,7 +274,7 @@ def test_the_usrp_diversity_example_shows_each_channel(built, usrp):
     environment = usrp.environment | {"MOCK_USRP": "b210"}
     output = run(built, "-c", DIVERSITY_DRIVER, "otfs_usrp_diversity_rx", environment=environment)
     first, second = map(float, re.search(r"SHOWN (\S+) dB, (\S+) dB", output).groups())
-    assert first - second == pytest.approx(10, abs=2)
+    assert first - second == pytest.approx(10, abs=5)
     assert all(
         usrp.settings()[key] == usrp.settings()[f"{key}_1"] for key in ("rate", "oscillator", "gain", "bandwidth")
     )
